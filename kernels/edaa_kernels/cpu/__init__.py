@@ -1,0 +1,1 @@
+"""The A and B passes in Numba, with explicit vectors."""

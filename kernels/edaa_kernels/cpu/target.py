@@ -1,0 +1,106 @@
+"""The vector unit to compile for, and how kernels are compiled and cached."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.core import event
+
+from ..contract import Array
+
+
+def _lanes() -> int:
+    forced = os.environ.get("EDAA_LANES")
+    if forced is not None:
+        if forced not in ("4", "8", "16"):
+            raise ValueError(f"EDAA_LANES must be 4, 8 or 16, not {forced!r}.")
+        return int(forced)
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        try:
+            features = llvmlite.binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on some ARM systems
+            features = ""
+    present = features.split(",")
+    return 16 if "+avx512f" in present else 8 if "+avx" in present else 4
+
+
+LANES = _lanes()
+"""float32 values in one register. LLVM splits what the host lacks, so each width runs anywhere."""
+
+TILE = 64
+"""Pixels handled together: both layouts of a rank-32 tile take half of a 32 kB L1 cache."""
+
+STRIP = 32
+"""Values across one block of a matrix product. Ranks and band counts are padded to it."""
+
+BLOCK_ROWS = 8 if LANES == 16 else 3
+"""Rows of that block: 16 of 32 registers with AVX-512, 12 of 16 with AVX2, 24 of 32 on ARM."""
+
+# Kernels allocate nothing, so they need no reference counts (_nrt).
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _fingerprint() -> str:
+    digest = hashlib.sha256(str(LANES).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_FINGERPRINT = _fingerprint()
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep it on disk for later processes."""
+    # Numba's cache watches only the file of the function itself. Its name stands in for the rest.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        warnings.warn(
+            "No folder is writable for the compiled CPU kernels, so every process compiles them "
+            "again. Set NUMBA_CACHE_DIR to a writable folder.",
+            stacklevel=1,
+        )
+        return numba.njit(**_OPTIONS)(function)
+
+
+@contextmanager
+def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back once if anything inside has to be compiled, as opposed to loaded from disk."""
+    pending = [callback]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: Any) -> None:
+            """Nothing is said at the end."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def read_only(array: Array) -> Array:
+    """Numba compiles anew for arrays that cannot be written, so callers' arrays all come as such."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple

@@ -1,0 +1,200 @@
+"""An explicit vector of float32 for Numba, whose automatic vectoriser leaves too much unused.
+
+A vector spans four registers, so that every operation is four independent instructions and the
+latency of a long chain, such as exp2, is hidden.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .target import LANES, TILE
+
+WIDTH = 4 * LANES
+
+EXP2_LIMIT = 60.0
+"""exp2 clamps at minus this. A product of two results is then never denormal, which would be slow."""
+
+# Minimax fit of 2^x on [-1/2, 1/2], exact at 0, highest power first. Relative error 1e-7.
+_EXP2 = (1.3264727e-3, 9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0)
+_ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits
+
+_I32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(_I32, WIDTH)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{WIDTH}")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _FLOATS)
+
+
+def emit_splat(builder: Any, scalar: Any, width: int) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+    first = builder.insert_element(blank, scalar, _I32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, width), None))
+
+
+def _emit_call(builder: Any, name: str, *operands: Any) -> Any:
+    kind = operands[0].type
+    signature = ir.FunctionType(kind, [kind] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{kind.count}f32")
+    return builder.call(function, operands)
+
+
+def emit_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return _emit_call(builder, "llvm.fmuladd", a, b, c)
+
+
+def _emit_max(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_FLOATS, [value] * WIDTH)
+
+
+def _emit_exp2(builder: Any, x: Any) -> Any:
+    x = _emit_max(builder, x, _constant(-EXP2_LIMIT))
+    rounded = builder.fadd(x, _constant(_ROUNDER))
+    fraction = builder.fsub(x, builder.fsub(rounded, _constant(_ROUNDER)))
+    power = _constant(_EXP2[0])
+    for coefficient in _EXP2[1:]:
+        power = emit_fma(builder, power, fraction, _constant(coefficient))
+    exponent = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * WIDTH))
+    return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), exponent), _FLOATS)
+
+
+def _emit_fold(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while (half := x.type.count // 2) > 0:
+        low, high = (ir.VectorType(_I32, half)(list(range(at, at + half))) for at in (0, half))
+        x = combine(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
+    return builder.extract_element(x, _I32(0))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    indices = [
+        context.cast(builder, index, kind, types.intp)
+        for index, kind in zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+    ]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The WIDTH values that start at array[index]."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return _vector(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, index, _vector), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the TILE values at array[index] to be brought to the L2 cache. Never faults."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 4 * TILE, 64):
+            builder.call(function, [builder.gep(start, [_I32(line)]), _I32(0), _I32(2), _I32(1)])
+
+    return types.void(array, index), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    return _vector(types.float32), lambda c, b, s, x: emit_splat(b, x[0], WIDTH)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c."""
+    return _vector(a, b, c), lambda c, b, s, x: emit_fma(b, *x)
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    return _vector(a, b), lambda c, b, s, x: _emit_max(b, *x)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    return _vector(a, b), lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x), *x)
+
+
+@intrinsic
+def if_below(_: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    signature = _vector(a, limit, then, otherwise)
+    return signature, lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x[:2]), *x[2:])
+
+
+@intrinsic
+def absolute(_: Any, a: Any) -> Any:
+    return _vector(a), lambda c, b, s, x: _emit_call(b, "llvm.fabs", *x)
+
+
+@intrinsic
+def exp2(_: Any, a: Any) -> Any:
+    """2^a, for a up to EXP2_LIMIT."""
+    return _vector(a), lambda c, b, s, x: _emit_exp2(b, *x)
+
+
+@intrinsic
+def lane_sum(_: Any, a: Any) -> Any:
+    return types.float32(a), lambda c, b, s, x: _emit_fold(b, x[0], b.fadd)
+
+
+@intrinsic
+def log2_above(_: Any, value: Any) -> Any:
+    """An upper bound on log2 of a positive scalar, at most 0.09 too high, read from its bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real = ir.FloatType()
+        bits = builder.sitofp(builder.bitcast(arguments[0], _I32), real)
+        return builder.fsub(builder.fmul(bits, real(2.0**-23)), real(127 - 0.087))
+
+    return types.float32(types.float32), emit
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def infer(_: Any) -> Any:
+        return lambda a, b: _vector if a == _vector and b == _vector else None
+
+    @lower_builtin(symbol, _VectorType, _VectorType)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
