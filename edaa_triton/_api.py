@@ -1,0 +1,87 @@
+"""`unmix`: array or scene in, `Unmixing` out."""
+
+from dataclasses import replace
+from typing import Any
+
+from ._errors import warn_all
+from ._fit import fit
+from ._inputs import as_scene, transposition_warnings
+from ._progress import progress_bar
+from ._result import Unmixing
+from ._settings import DEFAULT_RUNS, Settings
+from ._source import Resources, live_sources
+from ._starts import check_starts
+
+
+def unmix(
+    X: Any,
+    p: int,
+    *,
+    n_runs: int = DEFAULT_RUNS,
+    n_iter: int = 100,
+    a_steps: int = 5,
+    b_steps: int = 5,
+    seed: int = 0,
+    normalize: bool = True,
+    rank: int | str = "auto",
+    coherence: str = "correlation",
+    backend: str = "auto",
+    mask: Any = None,
+    band_axis: int | None = None,
+    starts: tuple[Any, Any] | None = None,
+    progress: Any = None,
+    ensemble: str = "paper",
+    sample: int | str | None = "auto",
+    min_brightness: float = 0.0,
+    threads: int | None = None,
+    client: Any = None,
+) -> Unmixing:
+    """Find the spectra of p materials, and each pixel's share of them: `E, A = unmix(X, p)`.
+
+    The defaults are the method of Zouaoui et al., IEEE TIP 2023, on the leading principal axes.
+
+    Args:
+        X: (bands, pixels), (rows, columns, bands), or a scene from `read`. NumPy, torch, Dask and
+            xarray arrays of any real type are accepted, and never modified.
+        p: The number of materials, from 1 to 64. See `estimate_p`.
+        n_runs: Runs to choose from: 50, or 150 for a consensus. Use 100 or more on a new scene.
+        n_iter: Outer iterations of each run (the paper's T).
+        a_steps: Steps on A in each outer iteration (K1).
+        b_steps: Steps on B in each outer iteration (K2).
+        seed: Fixes every random draw, on every back end.
+        normalize: Scale each pixel to norm 1, which cancels differences in illumination.
+        rank: How many principal axes the iteration works on. "auto" is an approximation: 32, and
+            more above p = 8. "full" is exact.
+        coherence: "correlation", or "dot" for the formula printed in the paper.
+        backend: "cpu", "triton" or "reference". "auto" is Triton if a GPU is usable, else "cpu".
+        mask: True for the pixels to use, shaped like X without its bands.
+        band_axis: The axis of X that holds the bands, if it is not the usual one.
+        starts: (U, gamma) of shapes (runs, pixels, p) and (runs,), in place of the random draws.
+        progress: Show a bar. By default only on a terminal or in a notebook. A function is called
+            with the share of the work that is done.
+        ensemble: "paper" returns one run. "consensus" averages runs that agree, and depends less
+            on the seed.
+        sample: Fit on this many pixels drawn at random, or on all if None. "auto" draws 100,000
+            if more than 200,000 are valid. Every pixel gets abundances either way.
+        min_brightness: Leave out pixels whose norm is below this share of the median norm.
+        threads: At most this many CPU threads. By default all that the process may use.
+        client: A `dask.distributed.Client` to do the work on.
+    """
+    settings = Settings(
+        *(p, n_runs, n_iter, a_steps, b_steps, seed, normalize, rank, coherence, backend),
+        *(ensemble, sample, min_brightness),
+    )
+    given = None if starts is None else check_starts(starts, settings.p)
+    if given is not None:
+        settings = replace(settings, n_runs=len(given.gamma))
+    resources = Resources(settings.backend, threads, client, progress)
+    scene = as_scene(X, mask, band_axis)
+    warn_all(transposition_warnings(scene, band_axis))
+
+    executor = resources.executor()
+    with progress_bar(progress, "unmixing") as told:
+        found, prepared = fit([scene], settings, executor, told, given)
+    (source,) = live_sources([scene], found, prepared, resources)
+    result = Unmixing(found, source, band_axis=band_axis)
+    warn_all(result.warnings)
+    return result._computed()

@@ -1,0 +1,109 @@
+"""Signs that a result should not be trusted, put in plain words with what to try."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ._geometry import angles_between
+from ._model import Model
+from ._settings import Settings
+from ._words import band_ranges, count
+
+DISAGREEMENT_DEGREES = 5.0
+ALIKE_DEGREES = 2.0
+_FAST_GAIN = 0.05  # of the squared residual, over the last tenth of the iterations
+_SMALL_RESIDUAL = 0.002  # of the scene's variance: gains are measured against at least this
+_NEAR_BLACK, _DIM = 0.02, 0.25  # against a bright pixel of the scene
+
+
+@dataclass(frozen=True)
+class Findings:
+    norms: Array  # (p,): the B-weighted mean norm of the raw pixels
+    roughness: Array  # (p,)
+    usual_roughness: float
+    recent_gain: tuple[float, float]
+
+    def reordered(self, order: Array) -> "Findings":
+        return replace(self, norms=self.norms[order], roughness=self.roughness[order])
+
+
+def roughness(pixels: Array, centre: Array, weights: Array) -> float:
+    """The share of the weightiest pixels' power that jumps from band to band: 1 for white noise."""
+    heavy = np.argpartition(weights, -min(256, len(weights)))[-256:]
+    spectra = pixels[heavy] + centre
+    jumps, power = (np.diff(spectra) ** 2).sum(axis=1) / 2, (spectra**2).sum(axis=1)
+    return float(weights[heavy] @ jumps / (weights[heavy] @ power))
+
+
+def recent_gain(
+    pixels: Array, coordinates: Array, path: Array, replay: Callable[[int], Array]
+) -> tuple[float, float]:
+    """How much the last tenth of a run lowered the squared residual, and the share still left."""
+    variance = float(np.square(pixels, dtype=np.float64).sum()) or 1.0
+    off_axes = variance - np.square(coordinates, dtype=np.float64).sum()
+
+    def loss(n_iter: int) -> float:
+        residual = coordinates - replay(n_iter).T @ path[n_iter - 1]
+        return float(np.square(residual, dtype=np.float64).sum() + off_axes) / variance
+
+    last = loss(len(path))
+    earlier = loss(9 * len(path) // 10) if len(path) > 1 else 1.0
+    return (earlier - last) / max(earlier, _SMALL_RESIDUAL), last
+
+
+def _materials(chosen: Array) -> str:
+    which = np.flatnonzero(chosen)
+    return f"material{'s' if len(which) > 1 else ''} {band_ranges(which)}"
+
+
+def diagnose(
+    model: Model, seen: Findings, spread: Array, fits: Array, norms: Array, settings: Settings
+) -> list[str]:
+    found = []
+    if diverged := int((~np.isfinite(fits)).sum()):
+        found.append(f"{count(diverged, 'run')} diverged, and could not be selected.")
+
+    brightness = seen.norms / np.quantile(norms, 0.9)
+    noisy = seen.roughness > max(0.25, 4 * seen.usual_roughness)
+    dark = (brightness < _NEAR_BLACK) | ((brightness < _DIM) & noisy)
+    if settings.normalize and dark.any():
+        floor = min(0.9, 3 * seen.norms[dark].max() / np.median(norms))
+        found.append(
+            f"Near-black pixels make up {_materials(dark)}, and once normalised such pixels are "
+            f"mostly noise. Leave them out with the brightness floor, min_brightness={floor:.1g} "
+            "(--min-brightness), or with a mask."
+        )
+    if model.p == 1:
+        return found
+
+    gain, left = seen.recent_gain
+    if left > 1.001 or gain < -_FAST_GAIN:
+        found.append(
+            "The chosen run diverged: its steps are too large for these data, and its fit was "
+            "getting worse. Try more runs, or smaller gammas if you gave the starts, and check "
+            "that the spectra are not mean-centred."
+        )
+    elif gain > _FAST_GAIN:
+        found.append(
+            f"The chosen run was still improving fast: its last iterations cut the squared "
+            f"residual by {gain:.0%}. Try n_iter={3 * settings.n_iter} (--n-iter)."
+        )
+    angles = angles_between(model.endmembers, model.endmembers) + 180 * np.eye(model.p)
+    if angles.min() < ALIKE_DEGREES:
+        first, second = np.unravel_index(angles.argmin(), angles.shape)
+        found.append(
+            f"Materials {first + 1} and {second + 1} are nearly the same, {angles.min():.1f} "
+            "degrees apart, so the split between them means little. Try a smaller p (see "
+            "estimate_p, or -p auto), or more iterations if you lowered n_iter."
+        )
+    if (unsure := spread > DISAGREEMENT_DEGREES).any():
+        steadier = "ensemble='consensus' (--ensemble), " if settings.ensemble == "paper" else ""
+        found.append(
+            f"Runs that fit about equally well disagree on {_materials(unsure)}, by up to "
+            f"{spread.max():.0f} degrees, so another seed may give another answer. Try {steadier}"
+            "more runs or another p, and look at the uncertainty map."
+        )
+    return found

@@ -1,0 +1,22 @@
+"""The package's own exceptions and its warning."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class UnmixingWarning(UserWarning):
+    """Something about the input or the result that its user should know."""
+
+
+class BackendError(RuntimeError):
+    """A back end that was asked for cannot run here."""
+
+
+class FormatError(ValueError):
+    """A file is damaged, ambiguous, or of a kind that cannot be read."""
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    """Called by a public function, and points at the line that called that."""
+    for message in messages:
+        warnings.warn(message, UnmixingWarning, stacklevel=3)

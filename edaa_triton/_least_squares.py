@@ -1,0 +1,53 @@
+"""Abundances for known endmembers."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ._blocks import Block
+from ._errors import warn_all
+from ._executor import Local
+from ._inputs import as_array, as_scene, shaped_like
+from ._survey import VALID, Recipe, any_faulty, classify, left_out, tally
+
+
+def least_squares(gram: Array, products: Array, simplex: bool) -> Array:
+    from edaa_kernels.cpu.least_squares import least_squares as kernel
+
+    return kernel(gram, products, simplex)
+
+
+def _fcls_block(block: Block, recipe: Recipe, e: Array) -> tuple[Array, Counter[int]]:
+    statuses, products = [], []
+    for _, raw, wanted in block.pieces():
+        pixels = classify(raw, wanted, block.coding, recipe)
+        statuses.append(pixels.status)
+        products.append(pixels.values @ e.T / recipe.scale)
+    status = np.concatenate(statuses)
+    shares = np.full((len(status), len(e)), np.nan)
+    shares[status == VALID] = least_squares(e @ e.T, np.concatenate(products), simplex=True)
+    return shares, tally(status)
+
+
+def fcls(X: Any, E: Any, *, mask: Any = None, band_axis: int | None = None) -> Array:
+    """Fully constrained least squares: the exact abundances for known endmembers E (bands, p).
+
+    X is laid out as for `unmix`, and is used as it is, without normalisation. The result is
+    (p, pixels) or (rows, columns, p), NaN at unused pixels. Bands where E is NaN are left out.
+    """
+    scene, executor = as_scene(X, mask, band_axis), Local()
+    E = np.ma.filled(as_array(E, "E").astype(np.float64), np.nan)
+    if E.ndim != 2 or len(E) != scene.shape[-1] or not E.size:
+        raise ValueError(f"E must be ({scene.shape[-1]} bands, p), not of shape {E.shape}.")
+    bands = np.flatnonzero(np.isfinite(E).all(axis=1) & scene.good_bands)
+    if not E[bands].any():
+        raise ValueError("E has no band that is finite, not zero, and usable in X.")
+    recipe = Recipe(bands, normalize=False, scale=float(np.abs(E[bands]).max()))
+    found = executor.map(_fcls_block, scene._blocks(), recipe, E[bands].T / recipe.scale)
+    shares, counts = zip(*found, strict=True)
+    if any_faulty(statuses := sum(counts, Counter[int]())):
+        warn_all([left_out(statuses)])
+    return shaped_like(np.concatenate(shares), scene.shape[:-1])
