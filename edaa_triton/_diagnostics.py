@@ -97,7 +97,8 @@ def diagnose(
         found.append(
             f"Materials {first + 1} and {second + 1} are nearly the same, {angles.min():.1f} "
             "degrees apart, so the split between them means little. Try a smaller p (see "
-            "estimate_p, or -p auto), or more iterations if you lowered n_iter."
+            f"estimate_p, or -p auto), or n_iter={10 * settings.n_iter} (--n-iter): spectra of low "
+            "contrast take longer to separate."
         )
     if (unsure := spread > DISAGREEMENT_DEGREES).any():
         steadier = "ensemble='consensus' (--ensemble), " if settings.ensemble == "paper" else ""

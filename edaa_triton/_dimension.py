@@ -10,7 +10,6 @@ from ._survey import Recipe
 
 _MOST_VALUES = 12_000_000
 _EDGE_MARGIN = 1.2
-_SHARP = 3.0  # how much further above the edge the last signal is than a smooth decay would put it
 _FLOAT32_NOISE = 1e-13  # as a share of the largest eigenvalue
 
 
@@ -29,8 +28,8 @@ def _hysime(power: Array, inverse: Array) -> int:
 
 def signal_dimension(
     sample: Sample, recipe: Recipe, centre: Array, place: Place
-) -> tuple[int, bool, int | None]:
-    """The count, whether noise sets in sharply after it, and HySime's count."""
+) -> tuple[int, int | None]:
+    """The count of eigenvalues above those of noise, and HySime's count."""
     some = slice(None, None, -(-sample.problem.pixels.size // _MOST_VALUES))
     raw = sample.problem.pixels[some] + centre
     if recipe.normalize:
@@ -48,4 +47,4 @@ def signal_dimension(
     edge = np.median(values) * (1 + np.sqrt(ratio)) ** 2 / (1 - ratio / 3)
     edge = max(edge, _FLOAT32_NOISE * values[0])
     count = max(1, int((values > _EDGE_MARGIN * edge).sum()))
-    return count, bool(count < len(values) // 2), hysime
+    return count, hysime

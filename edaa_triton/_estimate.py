@@ -19,13 +19,14 @@ from ._selection import FIT_TOLERANCE, align, coherence
 from ._settings import MOST_MATERIALS, Settings, whole_number
 from ._source import Resources
 from ._starts import draw_starts
+from ._words import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PIXELS_FOR_FITS, _PIXELS_FOR_SPECTRUM = 3000, 50_000
 _RUNS = 12
-_WORTHWHILE = 0.25  # the share of the l1 fit that one more material must remove
+_WORTHWHILE = 0.2  # the share of the l1 fit that one more material must remove
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,15 +72,17 @@ def _evidence(fit: Array, endmembers: Array, kind: str) -> tuple[float, float, f
     return float(fit.min()), float(coherence(endmembers[good], kind).min()), float(apart)
 
 
-def _decide(fit: Array, above_noise: int, sharp: bool) -> tuple[int, str]:
-    if sharp and above_noise <= len(fit):
-        return above_noise, f"the spectra span {above_noise} dimensions, and the rest is noise"
-    gains = 1 - fit[1:] / fit[:-1]
-    p = min(above_noise, 2 + max(np.flatnonzero(gains >= _WORTHWHILE), default=0))
-    reason = f"no further material improves the fit by {_WORTHWHILE:.0%}"
-    if sharp or p == len(fit):
-        return len(fit), f"there may be more: this is the largest p tried (max_p={len(fit)})"
-    return int(p), reason
+def _decide(fit: Array, above_noise: int) -> tuple[int, str]:
+    """Linear mixtures in noise show their count. Real materials vary, which hides it."""
+    if above_noise <= len(fit):
+        return above_noise, f"the spectra span {count(above_noise, 'dimension')} above the noise"
+    small_gains = np.flatnonzero(fit[1:] > (1 - _WORTHWHILE) * fit[:-1])
+    if not small_gains.size:
+        return len(fit), "it is the largest p tried, so raise max_p to see if there are more"
+    return max(2, int(small_gains[0]) + 1), (
+        f"one more material improves the fit by less than {_WORTHWHILE:.0%}. The spectra span "
+        f"{above_noise} dimensions, so minor materials or variants of these remain"
+    )
 
 
 def estimate(
@@ -90,7 +93,7 @@ def estimate(
     _, warnings = choose_backends(settings, executor)
     settings = replace(settings, n_runs=_RUNS, ensemble="consensus", rank="auto")
     raw = prepare(scenes, replace(settings, p=1, sample=_PIXELS_FOR_SPECTRUM), executor)
-    above_noise, sharp, hysime = executor.call(signal_dimension, raw.sample, raw.recipe, raw.centre)
+    above_noise, hysime = executor.call(signal_dimension, raw.sample, raw.recipe, raw.centre)
     largest = min(max_p, raw.n_fit, len(raw.centre))
     few = prepare(scenes, replace(settings, p=largest, sample=_PIXELS_FOR_FITS), executor)
     rows = []
@@ -104,7 +107,7 @@ def estimate(
             told(p * (p + 1) / (largest * (largest + 1)))
     fit, coherences, agreement = np.array(rows).T
     fit = fit / fit[0] if fit[0] else np.ones_like(fit)
-    p, reason = _decide(fit, above_noise, sharp)
+    p, reason = _decide(fit, above_noise)
     candidates = np.arange(1, largest + 1)
     found = Estimate(p, reason, candidates, fit, coherences, agreement, above_noise, hysime)
     return found, warnings + raw.warnings

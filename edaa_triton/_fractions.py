@@ -13,7 +13,7 @@ from edaa_kernels.contract import Array, Problem
 
 from ._least_squares import least_squares
 
-_MISFIT_ALONG_SUM = 0.1  # the share of the squared residual taken to act like a change of light
+_MISFIT_ALONG_SUM = 0.05  # the share of the squared residual taken to act like a change of light
 _TIGHTEST = 1e4
 
 

@@ -13,7 +13,7 @@ from ._blocks import Coding, is_dask
 from ._scene import Scene
 from ._settings import MOST_BANDS, whole_number
 
-_BAND_DIMENSIONS = ("band", "bands", "wavelength", "wavelengths", "channel", "channels", "wl")
+BAND_DIMENSIONS = ("band", "bands", "wavelength", "wavelengths", "channel", "channels", "wl")
 _USUAL_FILL = -9999.0
 
 
@@ -56,7 +56,7 @@ def _from_xarray(X: Any, band_axis: Any) -> Scene:
     if isinstance(band_axis, str) and band_axis in X.dims:
         band_axis = X.dims.index(band_axis)
     if band_axis is None:
-        named = (i for i, name in enumerate(X.dims) if str(name).lower() in _BAND_DIMENSIONS)
+        named = (i for i, name in enumerate(X.dims) if str(name).lower() in BAND_DIMENSIONS)
         band_axis = next(named, None)
     band_name = X.dims[_band_axis(X.shape, band_axis)]
     X = X.transpose(..., band_name)

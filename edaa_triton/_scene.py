@@ -25,7 +25,7 @@ class Scene:
     _coding: Coding = field(default_factory=Coding)
     _masks: tuple[Any, ...] = ()
     _flagged: dict[int, str] = field(default_factory=dict)  # bands left out before any is read
-    _files: tuple[Path, ...] = ()  # all that it is read from, the one that was named first
+    _files: tuple[Path, ...] = ()  # all that it is read from, the cube first
     _options: dict[str, Any] = field(default_factory=dict)  # what `read` was told
     _whole: tuple[int, ...] | None = None  # the file's rows and columns, before any window
     _labelled: Any = None  # the xarray DataArray that it came from, bands last
@@ -35,6 +35,8 @@ class Scene:
     wavelength_units: str | None = None
     fwhm: Array | None = None
     georeference: Georeference | None = None
+    nodata: tuple[float, ...] = ()
+    """The stored values that the file or its user declares to mean no data."""
     row_names: tuple[str, ...] | None = None
     """For a table, the name of each spectrum. A table is a scene with one column."""
     notes: tuple[str, ...] = ()

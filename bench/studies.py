@@ -1,0 +1,194 @@
+"""Accuracy studies behind the docs' tables: `python -m bench.studies [NAME ...]`."""
+
+import sys
+import time
+import warnings
+from unittest import mock
+
+import numpy as np
+
+import edaa_triton as edaa
+from edaa_kernels import contract
+from edaa_triton import metrics
+
+from . import scenes
+from .publish import publish, table
+
+SEEDS = range(20)
+
+
+def _both(scene, **options):
+    score = scene.score(*edaa.unmix(scene.X, scene.p, **options))
+    return score.rmse, score.sad
+
+
+def consensus():
+    rows = []
+    for name, load in scenes.REAL.items():
+        scene, found = load(), {"paper": [], "consensus": []}
+        for seed in SEEDS:  # side by side, so that the machine's noise hits both alike
+            for ensemble, results in found.items():
+                began = time.perf_counter()
+                results.append(
+                    (*_both(scene, seed=seed, ensemble=ensemble), time.perf_counter() - began)
+                )
+        for ensemble, results in found.items():
+            rmse, sad, seconds = np.median(results, axis=0)
+            ratio = seconds / np.median(found["paper"], axis=0)[2]
+            worst = max(result[0] for result in results)
+            rows.append(
+                [name, ensemble, *(f"{x:.2f}" for x in (rmse, sad, worst)), f"{ratio:.1f}x"]
+            )
+    header = ["Scene", "Ensemble", "Median RMSE", "Median SAD", "Worst RMSE", "Time"]
+    publish("consensus", table(header, rows))
+
+
+def consensus_generated():
+    """On other scenes than the 48 that the rule was developed on."""
+    mixtures = [scenes.usgs_mixture(number) for number in range(48, 96)]
+    found = {
+        ensemble: np.array([_both(scene, ensemble=ensemble) for scene in mixtures])
+        for ensemble in ("paper", "consensus")
+    }
+    rows = [
+        [
+            ensemble,
+            *(f"{x:.2f}" for x in (*results.mean(axis=0), *np.median(results, axis=0))),
+            int((results[:, 0] < other[:, 0] - 0.5).sum()),
+        ]
+        for (ensemble, results), other in zip(found.items(), reversed(found.values()), strict=True)
+    ]
+    header = ["Ensemble", "Mean RMSE", "Mean SAD", "Median RMSE", "Median SAD", "Scenes won by 0.5"]
+    publish("consensus-generated", table(header, rows))
+
+
+def _jasper_resampled(n_pixels):
+    scene, rng = scenes.jasper(), np.random.default_rng(0)
+    chosen = rng.integers(0, scene.X.shape[1], n_pixels)
+    X = scene.X.T.astype(np.float32)[chosen]
+    X += 5 * rng.standard_normal(X.shape, np.float32)
+    return scenes.Labelled(X.T, scene.E, scene.A[:, chosen])
+
+
+def _fits_by_gamma(scene, gammas, repeats):
+    """The best l1 fit that each gamma reaches."""
+    draws = np.random.default_rng(0).random((len(gammas) * repeats, scene.X.shape[1], scene.p))
+    result = edaa.unmix(scene.X, scene.p, starts=(draws, np.repeat(gammas, repeats)), sample=None)
+    return result.runs.fit.reshape(-1, repeats).min(axis=1)
+
+
+def gamma():
+    gammas, rows = 2.0 ** np.arange(-3, 4), []
+    for name, load in {
+        "Urban-size, 94,249": scenes.urban_size,
+        "Jasper Ridge resampled, 100,000": lambda: _jasper_resampled(100_000),
+        "Jasper Ridge resampled, 400,000": lambda: _jasper_resampled(400_000),
+        "Generated, p = 5, 100,000": lambda: scenes.generated(250, 400, 5),
+        "Generated, p = 5, 400,000": lambda: scenes.generated(500, 800, 5),
+    }.items():
+        fits = _fits_by_gamma(load(), gammas, 3)
+        rows.append([name, *(f"{fit:.3f}" for fit in fits / fits.min())])
+    publish("gamma", table(["Scene, pixels", *(f"{value:g}" for value in gammas)], rows))
+
+
+def b_step():
+    gammas, rows = np.array([2.0, 4.0, 8.0]), []
+    for name, load in {
+        "Jasper Ridge resampled": lambda: _jasper_resampled(1_000_000),
+        "Generated, p = 5": lambda: scenes.generated(1000, 1000, 5, bands=100),
+    }.items():
+        scene = load()
+        capped = _fits_by_gamma(scene, gammas, 2)
+        with mock.patch.object(contract, "B_STEP_PIXELS", np.inf):
+            free = _fits_by_gamma(scene, gammas, 2)
+        for step, fits in (("the paper's", free), ("capped", capped)):
+            best = min(free.min(), capped.min())
+            rows.append([name, step, *(f"{fit:.3f}" for fit in fits / best)])
+    publish("b-step", table(["Scene", "B step", *(f"gamma {g:g}" for g in gammas)], rows))
+
+
+def sampling():
+    rows = []
+    for seed, p in enumerate((3, 4, 5, 4, 5)):
+        scene = scenes.generated(1000, 1000, p, bands=100, rare=0.005, seed=seed)
+        full, some = (scene.score(*edaa.unmix(scene.X, p, sample=s)) for s in (None, "auto"))
+        values = full.rmse, some.rmse, full.sad_per_material[-1], some.sad_per_material[-1]
+        rows.append([seed, p, *(f"{value:.2f}" for value in values)])
+        print(rows[-1], file=sys.stderr)
+    header = ["Scene", "p", "RMSE, all", "RMSE, sample", "Rare SAD, all", "Rare SAD, sample"]
+    publish("sampling", table(header, rows))
+
+
+def fractions():
+    folder = scenes.data_folder() / "scenes" / "raman_carbs"
+    truth = edaa.read(folder / "carbs_C.csv", band_axis=1).data
+    cases = {"Raman mixtures": [(edaa.read(folder / "carbs_D.csv"), truth)]}
+    for name, light in (("even light", 0), ("light varying by 15%", 0.15)):
+        mixtures = (scenes.uneven_brightness(number, light) for number in range(100, 112))
+        cases[f"12 generated, {name}"] = [(scene.data, scene.fractions) for scene in mixtures]
+    rows = []
+    for name, pairs in cases.items():
+        errors = []
+        for X, true in pairs:
+            result = edaa.unmix(X, true.shape[2])
+            maps = result.abundances, result.fractions()
+            errors.append([metrics.score(None, found, None, true).rmse for found in maps])
+        halved = sum(after <= before / 2 for before, after in errors)
+        rows.append(
+            [name, *(f"{x:.2f}" for x in np.median(errors, axis=0)), f"{halved} of {len(pairs)}"]
+        )
+    publish("fractions", table(["Scenes", "Abundances", "Fractions", "Error halved on"], rows))
+
+
+def hysu():
+    folder = scenes.data_folder() / "scenes" / "dlr_hysu"
+    scene = edaa.read(folder / "DLR_HySU_HS_large_targets.tif")
+    library = edaa.read(folder / "DLR_HySU_HS_library.lib")
+    result = edaa.unmix(scene, 6)
+    score = metrics.score(result.endmembers, None, library.data[:, 0].T)
+    areas = [
+        0.7**2 * maps.sum(axis=(0, 1))[score.order]
+        for maps in (result.abundances, result.fractions())
+    ]
+    columns = (
+        library.row_names,
+        *(np.round(x.astype(float), 1) for x in (score.sad_per_material, *areas)),
+    )
+    header = ["Material", "SAD", "Area by abundances, m²", "Area by fractions, m²"]
+    publish("hysu", table(header, list(zip(*columns, strict=True))))
+
+
+def count():
+    found = [(edaa.estimate_p(X), p) for X, p in map(scenes.countable, range(60))]
+    ours, theirs = (sum(getattr(e, name) == p for e, p in found) for name in ("p", "hysime"))
+    rows = [["60 generated", "3 to 8", f"{ours} right", f"{theirs} right"]]
+    for name, load in scenes.REAL.items():
+        scene = load()
+        estimates = [edaa.estimate_p(scene.X, seed=seed) for seed in range(5)]
+        rows.append([name, scene.p, ", ".join(str(e.p) for e in estimates), estimates[0].hysime])
+    publish("count", table(["Scenes", "True p", "estimate_p", "HySime"], rows))
+
+
+def rank():
+    rows = []
+    for name, load in scenes.REAL.items():
+        changes = np.median(rank_changes(load()), axis=0)
+        rows.append([name, *(f"{change:.4f}" for change in changes)])
+    publish("rank", table(["Scene", "Median change in RMSE", "Median change in SAD"], rows))
+
+
+def rank_changes(scene):
+    """How far rank="auto" moves RMSE and SAD from rank="full", for each of 50 single runs."""
+    pairs = [
+        [_both(scene, n_runs=1, seed=seed, rank=r) for r in ("auto", "full")] for seed in range(50)
+    ]
+    return np.abs(np.diff(pairs, axis=1))[:, 0]
+
+
+STUDIES = (consensus, consensus_generated, gamma, b_step, sampling, fractions, hysu, count, rank)
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", edaa.UnmixingWarning)
+    by_name = {study.__name__: study for study in STUDIES}
+    for chosen in sys.argv[1:] or by_name:
+        by_name[chosen]()

@@ -1,0 +1,1 @@
+"""Readers and writers. They call the driver, never the kernels."""
