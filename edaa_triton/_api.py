@@ -1,9 +1,9 @@
 """`unmix`: array or scene in, `Unmixing` out."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, SupportsIndex, cast
 
 from ._errors import warn_all
+from ._estimate import Estimate
 from ._fit import fit
 from ._inputs import as_scene, transposition_warnings
 from ._progress import progress_bar
@@ -15,7 +15,7 @@ from ._starts import check_starts
 
 def unmix(
     X: Any,
-    p: int,
+    p: SupportsIndex,
     *,
     n_runs: int = DEFAULT_RUNS,
     n_iter: int = 100,
@@ -68,12 +68,21 @@ def unmix(
         client: A `dask.distributed.Client` to do the work on.
     """
     settings = Settings(
-        *(p, n_runs, n_iter, a_steps, b_steps, seed, normalize, rank, coherence, backend),
+        *(
+            cast(int, p),
+            n_runs,
+            n_iter,
+            a_steps,
+            b_steps,
+            seed,
+            normalize,
+            rank,
+            coherence,
+            backend,
+        ),
         *(ensemble, sample, min_brightness),
     )
     given = None if starts is None else check_starts(starts, settings.p)
-    if given is not None:
-        settings = replace(settings, n_runs=len(given.gamma))
     resources = Resources(settings.backend, threads, client, progress)
     scene = as_scene(X, mask, band_axis)
     warn_all(transposition_warnings(scene, band_axis))
@@ -82,6 +91,8 @@ def unmix(
     with progress_bar(progress, "unmixing") as told:
         found, prepared = fit([scene], settings, executor, told, given)
     (source,) = live_sources([scene], found, prepared, resources)
-    result = Unmixing(found, source, band_axis=band_axis)
+    result = Unmixing(
+        found, source, band_axis=band_axis, estimate=p if isinstance(p, Estimate) else None
+    )
     warn_all(result.warnings)
     return result._computed()

@@ -16,6 +16,7 @@ from edaa_kernels.gpu.plan import Device
 from ._errors import BackendError
 from ._executor import Place
 from ._starts import DrawnStarts
+from ._words import count
 
 AGREEMENT = 1e-4
 """How far a back end may be from the reference after three iterations."""
@@ -24,6 +25,9 @@ _first_use = threading.Lock()
 
 
 class Backend(Protocol):
+    description: str
+    """What it runs on."""
+
     def solve(
         self, problem: Problem, starts: Starts, runs: Sequence[int], plan: Schedule, told: Progress
     ) -> Solution: ...
@@ -42,6 +46,8 @@ class _ReferenceSolution(Solution):
 
 
 class _Reference:
+    description = "NumPy"
+
     def solve(
         self, problem: Problem, starts: Starts, runs: Sequence[int], plan: Schedule, told: Progress
     ) -> Solution:
@@ -85,6 +91,7 @@ class _Cpu:
 
         solver.load_kernels(_say_compiling if place.announce else lambda: None)
         self.solver, self.threads = solver, place.threads
+        self.description = count(place.threads, "thread")
 
     def solve(
         self, problem: Problem, starts: Starts, runs: Sequence[int], plan: Schedule, told: Progress
@@ -100,6 +107,7 @@ class _Triton:
         from edaa_kernels.gpu import solver
 
         self.solver, self.device = solver, device
+        self.description = device.name
 
     def solve(
         self, problem: Problem, starts: Starts, runs: Sequence[int], plan: Schedule, told: Progress

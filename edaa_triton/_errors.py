@@ -20,3 +20,10 @@ def warn_all(messages: Iterable[str]) -> None:
     """Called by a public function, and points at the line that called that."""
     for message in messages:
         warnings.warn(message, UnmixingWarning, stacklevel=3)
+
+
+def explain(error: BaseException) -> str:
+    """One line for a person."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return " ".join(str(error).split()) or type(error).__name__

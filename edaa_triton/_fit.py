@@ -125,6 +125,8 @@ def fit(
     given: GivenStarts | None = None,
 ) -> tuple[Fit, Prepared]:
     began = time.perf_counter()
+    if given is not None:
+        settings = replace(settings, n_runs=len(given.gamma))
     backend, warnings = choose_backends(settings, executor)
     prepared = prepare(scenes, settings, executor)
     starts: Starts = draw_starts(settings)

@@ -11,6 +11,7 @@ from ._geometry import angles_between
 from ._model import Model
 from ._scene import Scene
 
+MAX_ANGLE = 10.0
 _CANDIDATES = 4
 _LEAST_OVERLAP = 0.5  # of the scene's bands
 _GAP = 4.0  # a step this many times its neighbours is a gap, and is not interpolated across
@@ -66,36 +67,36 @@ def resample(spectrum: Array, given: Array, wanted: Array, fwhm: Array | None) -
     return resampled
 
 
-def _on_model_bands(model: Model, library: Scene) -> Array:
-    spectra = library.data[:, 0].astype(np.float64)
-    spectra[:, list(library._flagged)] = np.nan
-    bands = model.recipe.bands
-    if model.wavelengths is None or library.wavelengths is None:
-        if spectra.shape[1] != model.n_bands:
-            lacking = "The scene" if model.wavelengths is None else library._name
-            raise ValueError(
-                f"{lacking} has no wavelengths, so the library's {spectra.shape[1]} bands cannot "
-                f"be resampled to the scene's {model.n_bands}."
-            )
-        return spectra[:, bands]
-    fwhm = None if model.fwhm is None else model.fwhm[bands]
-    wanted = model.wavelengths[bands]
-    return np.array([resample(row, library.wavelengths, wanted, fwhm) for row in spectra])
-
-
-def check_library(library: Scene, max_angle: float) -> None:
+def library_on_bands(
+    library: Scene, n_bands: int, wavelengths: Array | None, fwhm: Array | None
+) -> Array:
+    """The library as (spectra, bands) on a scene's bands, NaN where it does not cover them."""
     if not isinstance(library, Scene) or library.row_names is None:
         raise TypeError("The library must be a table of spectra or an ENVI spectral library.")
-    if not 0 <= max_angle <= 180:
-        raise ValueError(f"max_angle must be from 0 to 180 degrees, not {max_angle}.")
+    spectra = library.data[:, 0].astype(np.float64)
+    spectra[:, list(library._flagged)] = np.nan
+    if wavelengths is not None and library.wavelengths is not None:
+        return np.array([resample(row, library.wavelengths, wavelengths, fwhm) for row in spectra])
+    if spectra.shape[1] != n_bands:
+        lacking = "The scene" if wavelengths is None else library._name
+        raise ValueError(
+            f"{lacking} has no wavelengths, so the library's {spectra.shape[1]} bands cannot be "
+            f"resampled to the scene's {n_bands}."
+        )
+    return spectra
+
+
+def on_model_bands(model: Model, library: Scene) -> Array:
+    spectra = library_on_bands(library, model.n_bands, model.wavelengths, model.fwhm)
+    return spectra[:, model.recipe.bands]
 
 
 def identify(model: Model, library: Scene, max_angle: float) -> tuple[Match, ...]:
-    check_library(library, max_angle)
+    if not 0 <= max_angle <= 180:
+        raise ValueError(f"max_angle must be from 0 to 180 degrees, not {max_angle}.")
+    spectra = on_model_bands(model, library)
     rows = []
-    for name, spectrum in zip(
-        library.row_names or (), _on_model_bands(model, library), strict=True
-    ):
+    for name, spectrum in zip(library.row_names or (), spectra, strict=True):
         shared = np.isfinite(spectrum)
         if shared.mean() >= _LEAST_OVERLAP:
             angles = angles_between(model.endmembers[:, shared], spectrum[None, shared])
@@ -108,6 +109,9 @@ def identify(model: Model, library: Scene, max_angle: float) -> tuple[Match, ...
     matches = []
     for j in range(model.p):
         nearest = sorted(((name, float(angles[j])) for name, angles in rows), key=lambda c: c[1])
-        name = nearest[0][0] if nearest[0][1] <= max_angle else None
-        matches.append(Match(name, tuple(nearest[:_CANDIDATES])))
+        name, angle = nearest[0]
+        # In a large library something is always fairly near, so a loose match must also stand out.
+        rival = next((other for label, other in nearest if label != name), np.inf)
+        good = angle <= max_angle / 2 or angle <= min(max_angle, rival / 2)
+        matches.append(Match(name if good else None, tuple(nearest[:_CANDIDATES])))
     return tuple(matches)

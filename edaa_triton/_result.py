@@ -13,11 +13,10 @@ from edaa_kernels.contract import Array
 
 from ._errors import warn_all
 from ._inputs import as_array, as_scene, shaped_like
-from ._library import Match, identify, unique_names
+from ._library import MAX_ANGLE, Match, identify, unique_names
 from ._model import Fit, Runs
 from ._scene import Scene
 from ._source import LiveSource, Source, applied_source
-from ._survey import any_faulty, left_out
 from ._words import count, dimensions
 
 if TYPE_CHECKING:
@@ -59,10 +58,11 @@ class Unmixing:
         *,
         band_axis: Any = None,
         matches: tuple[Match, ...] | None = None,
+        estimate: "Estimate | None" = None,
     ) -> None:
         self._fit, self._source, self._band_axis = fit, source, band_axis
         self._layers: dict[str, Array] = {}
-        self._estimate: Estimate | None = None  # for the report, if p was estimated
+        self._estimate = estimate  # for the report, if p was estimated
         self.matches = matches
         """After `identify`: each material's nearest library spectra."""
         self.backend: str = fit.backend
@@ -107,11 +107,8 @@ class Unmixing:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        source = self._source
-        if not isinstance(source, LiveSource) or source.first_pixel is not None:
-            return self._fit.warnings
-        faults = [left_out(source.maps.statuses)] if any_faulty(source.maps.statuses) else []
-        return (*source.maps.mapper.reading.warnings, *faults)
+        applied = self._source.first_pixel is None
+        return self._source.warnings if applied else self._fit.warnings
 
     def fractions(self) -> Array:
         """Shares of area or concentration, shaped like `abundances`.
@@ -145,11 +142,12 @@ class Unmixing:
         warn_all(applied.warnings)
         return applied
 
-    def identify(self, library: Any, *, max_angle: float = 6.0) -> "Unmixing":
+    def identify(self, library: Any, *, max_angle: float = MAX_ANGLE) -> "Unmixing":
         """A copy whose materials are named after their nearest spectra in a library.
 
-        `library` is a file or a table from `read`. A material with no spectrum within `max_angle`
-        degrees stays unnamed. `matches` has the angles and the runners-up.
+        `library` is a file or a table from `read`. A name is given within half of `max_angle`
+        degrees, or within all of it if every other name is twice as far. `matches` has
+        the angles and the runners-up.
         """
         if isinstance(library, str | os.PathLike):
             from ._io.read import read
@@ -205,7 +203,7 @@ class Unmixing:
                     self.names, fit.shares, fit.endmember_spread, strict=True
                 )
             ),
-            *(f"  note: {note}" for note in fit.notes),
+            *(f"  note: {note}" for note in fit.notes if self._source.first_pixel is not None),
             *(f"  warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)

@@ -91,6 +91,11 @@ class Scene:
         return self.path.name if self.path else "the input"
 
     @property
+    def _tabular(self) -> bool:
+        """Whether it is a list of spectra and not an image."""
+        return self.row_names is not None or len(self.shape) == 2
+
+    @property
     def _n_pixels(self) -> int:
         return int(np.prod(self.shape[:-1]))
 

@@ -17,6 +17,7 @@ from ._progress import check_progress, progress_bar
 from ._reading import Reading, reading_for
 from ._scene import Scene
 from ._settings import SAMPLE_ABOVE, whole_number
+from ._survey import any_faulty, left_out
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Source(Protocol):
     def first_pixel(self) -> int | None:
         """The number of its first pixel among those of the fit, or None if it took no part."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About this scene, if the fit's warnings do not cover it."""
+
     def layer(self, name: str) -> Array:
         """One whole map, as (pixels, depth)."""
 
@@ -78,6 +83,13 @@ class LiveSource:
     @property
     def grid(self) -> tuple[int, ...]:
         return self.scene.shape[:-1]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.first_pixel is not None:
+            return ()
+        faults = [left_out(self.maps.statuses)] if any_faulty(self.maps.statuses) else []
+        return (*self.maps.mapper.reading.warnings, *faults)
 
     @property
     def cheap(self) -> bool:
@@ -107,7 +119,7 @@ class LiveSource:
         return whole
 
 
-def _mapper(fit: Fit, reading: Reading, resources: Resources) -> Mapper:
+def mapper_for(fit: Fit, reading: Reading, resources: Resources) -> Mapper:
     return Mapper(fit.model, reading, resources.backend, _colour_bands(fit))
 
 
@@ -125,7 +137,7 @@ def live_sources(
     scenes: Sequence[Scene], fit: Fit, prepared: Prepared, resources: Resources
 ) -> Iterator[LiveSource]:
     """For the scenes that were fitted."""
-    mapper = _mapper(fit, Reading(fit.model.recipe), resources)
+    mapper = mapper_for(fit, Reading(fit.model.recipe), resources)
     first_pixel = first_block = 0
     for scene in scenes:
         sums = prepared.survey.norm_per_block[first_block:][: len(scene._blocks())]
@@ -136,4 +148,4 @@ def live_sources(
 def applied_source(scene: Scene, fit: Fit, resources: Resources) -> LiveSource:
     """For a scene that may be new to the model."""
     reading = reading_for(scene, fit.model, resources.executor())
-    return LiveSource(SceneMaps(scene, _mapper(fit, reading, resources)), resources, None)
+    return LiveSource(SceneMaps(scene, mapper_for(fit, reading, resources)), resources, None)

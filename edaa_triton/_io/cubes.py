@@ -56,7 +56,7 @@ def open_raster(path: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
     """A rasterio dataset that is quiet about a missing georeference and keeps a small cache."""
     import rasterio
 
-    with rasterio.Env(GDAL_CACHEMAX=64_000_000):
+    with rasterio.Env(GDAL_CACHEMAX=64_000_000, GDAL_PAM_ENABLED="w" not in arguments):
         with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             dataset = rasterio.open(path, *arguments, **options)

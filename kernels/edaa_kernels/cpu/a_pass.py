@@ -13,7 +13,6 @@ from .target import TILE, helper, kernel
 from .tiles import Tiles
 from .vector import WIDTH, exp2, fma, lane_sum, load, maximum, prefetch, splat, store
 
-
 _BATCH_COLUMNS = 16  # enough independent work to hide latency, little enough for the L1 cache
 
 

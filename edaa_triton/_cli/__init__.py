@@ -1,0 +1,1 @@
+"""The `edaa` command: a thin layer over the Python API."""

@@ -1,0 +1,194 @@
+"""The arguments and their help. It imports nothing heavy, so that --help comes back at once."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._version import __version__
+
+_EXAMPLES = {
+    "": """
+  edaa demo                                      unmix a generated scene and draw it
+  edaa info scene.hdr                            see what a file holds
+  edaa unmix scene.hdr -p 4 -o out/              maps, spectra and out/report.html
+  edaa apply out/model.npz other.tif -o out2/    the same materials in another scene
+  edaa score out/ truth.mat                      RMSE and SAD against ground truth
+
+`edaa COMMAND --help` has the options and more examples.""",
+    "info": """
+  edaa info scene.hdr
+  edaa info cube.h5 --variable reflectance --exclude 1340-1445,1790-1955 --json""",
+    "unmix": """
+  edaa unmix scene.hdr -p 4 -o out/
+  edaa unmix scene.tif -p auto --ensemble consensus --fractions --library usgs.sli -o out/
+  edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
+  edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
+  edaa unmix granules/*.nc -p 6 -o out/ --scheduler tcp://127.0.0.1:8786 --resume""",
+    "apply": """
+  edaa apply out/model.npz other.tif -o out2/
+  edaa apply out/ other.tif --mask clouds.tif --invert-mask --fractions -o out2/""",
+    "score": """
+  edaa score out/ truth.mat        with spectra M or E, abundances A, or both
+  edaa score out/ library.sli      spectra alone are matched by angle""",
+    "check": "\n  edaa check",
+    "demo": "\n  edaa demo -o demo.png",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so --nodata -3.4e38 is a value
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _number_or(**words: Any) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        if text in words:
+            return words[text]
+        if not text.isdecimal():
+            raise argparse.ArgumentTypeError(f"expected a whole number or {' or '.join(words)}")
+        return int(text)
+
+    return convert
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    add("--bands", metavar="1-103,114-147", help="use only these bands, counted from 1, inclusive")
+    add("--exclude", metavar="1340-1445,...", action="append", help="leave out these nanometres")
+    add("--window", nargs="+", metavar="N", help="column, row, width, height, counted from 0")
+    add(
+        "--mask",
+        action="append",
+        metavar="FILE",
+        help="a raster on the scene's grid, where non-zero means use, or EMIT's mask file. "
+        "For several inputs give one for all, or one for each",
+    )
+    add("--invert-mask", action="store_true", help="non-zero means leave out, as for clouds")
+    add("--nodata", type=float, metavar="VALUE", help="another stored value that means no data")
+    add("--variable", metavar="NAME", help="the array to read from HDF5, netCDF, MATLAB or .npz")
+    add(
+        "--band-axis",
+        type=int,
+        metavar="AXIS",
+        help="that array's axis of bands, from 0. In a table: 1 if rows are spectra, 0 if columns",
+    )
+    add("--decimal", choices=".,", metavar="MARK", help="the decimal mark of a table: . or ,")
+    add("--keep-flagged", action="store_true", help="also use bands that the file marks as bad")
+
+
+def _writing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="where results go")
+    add("--overwrite", action="store_true", help="replace results that are already there")
+    add("--fractions", action="store_true", help="also write fractions of area or concentration")
+    add("--envi", action="store_true", help="also write the maps as ENVI")
+    add("--library", metavar="FILE", help="name the materials after the nearest of these spectra")
+    add("--max-angle", type=float, default=10.0, metavar="DEG", help="for a name (default 10)")
+
+
+def _backend(add: Callable[..., Any]) -> None:
+    choices = ("auto", "cpu", "triton", "reference")
+    add("--backend", choices=choices, default="auto", help="auto is a GPU if one is usable")
+
+
+def _running(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    _backend(add)
+    add("--threads", type=int, metavar="N", help="at most this many (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
+
+
+def _method(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("method", "The defaults are the paper's.")
+    number_or_auto = _number_or(auto="auto")
+    group.add_argument("-p", type=number_or_auto, required=True, help="materials: 1 to 64, or auto")
+    group.add_argument(
+        "--max-p", type=int, default=12, metavar="N", help="for -p auto (default 12)"
+    )
+
+    def add(*names: str, **options: Any) -> None:  # what is not given keeps the API's default
+        group.add_argument(*names, default=argparse.SUPPRESS, **options)
+
+    add("--ensemble", choices=("paper", "consensus"), help="consensus depends less on the seed")
+    for name, words in {
+        "--n-runs": "runs to choose from (default 50, or 150 for a consensus)",
+        "--n-iter": "outer iterations of each run (default 100)",
+        "--a-steps": "steps on the abundances in each (default 5)",
+        "--b-steps": "steps on the endmembers in each (default 5)",
+        "--seed": "fixes every random draw (default 0)",
+    }.items():
+        add(name, type=int, metavar="N", help=words)
+    add("--no-normalize", dest="normalize", action="store_false", help="keep pixels' brightness")
+    add("--rank", type=_number_or(auto="auto", full="full"), help="principal axes: auto, full or N")
+    add("--coherence", choices=("correlation", "dot"), help="how alike endmembers are measured")
+    add(
+        "--sample",
+        type=_number_or(auto="auto", all=None, none=None),
+        help="pixels to fit on: all, N, or auto (100,000 if there are more than 200,000)",
+    )
+    add(
+        "--min-brightness",
+        type=float,
+        metavar="SHARE",
+        help="leave out pixels darker than this share of the median pixel",
+    )
+    group.add_argument("--starts", metavar="FILE", help="an .npz with U and gamma to start from")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    about = "Blind hyperspectral unmixing: the spectra of p materials, and a map of each."
+    parser = _Parser("edaa", None, about, f"examples:{_EXAMPLES['']}", formatter_class=layout)
+    parser.add_argument("--version", action="version", version=f"edaa-triton {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, words: str, usage: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            prog=f"edaa {name}",
+            help=words,
+            description=f"{words[0].upper()}{words[1:]}.",
+            usage=f"edaa {name} {usage}[options]",
+            epilog=f"examples:{_EXAMPLES[name]}",
+            formatter_class=layout,
+        )
+        sub.add_argument("--json", action="store_true", help="print the outcome as JSON")
+        sub.add_argument("-q", "--quiet", action="store_true", help="print only errors")
+        return sub
+
+    info = command("info", "describe a file, and what would be left out of it", "FILE ")
+    info.add_argument("file", type=Path, metavar="FILE")
+    _reading(info)
+
+    unmix = command("unmix", "find materials and map them", "FILE [FILE ...] -p P -o FOLDER ")
+    unmix.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="several share materials"
+    )
+    unmix.add_argument("--resume", action="store_true", help="finish an interrupted campaign")
+    for group in (_method, _writing, _reading, _running):
+        group(unmix)
+
+    apply = command("apply", "map known materials in another scene", "MODEL FILE -o FOLDER ")
+    apply.add_argument("model", metavar="MODEL", help="a model.npz, or its folder")
+    apply.add_argument("file", type=Path, metavar="FILE")
+    for group in (_writing, _reading, _running):
+        group(apply)
+
+    score = command("score", "compare a result with ground truth", "FOLDER TRUTH ")
+    score.add_argument("result", metavar="FOLDER")
+    score.add_argument("truth", type=Path, metavar="TRUTH")
+    score.add_argument("--fractions", action="store_true", help="score fractions, not abundances")
+
+    command("check", "print versions and devices, and test each back end", "")
+
+    demo = command("demo", "unmix a generated scene, and draw it beside the truth", "")
+    demo.add_argument("-o", "--output", type=Path, default=Path("edaa-demo.png"), metavar="PNG")
+    demo.add_argument("--seed", type=int, default=0, help="another scene")
+    _backend(demo.add_argument)
+    return parser

@@ -1,0 +1,30 @@
+"""The reading options, as a call of `read`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from .._io.read import read
+from .._scene import Scene
+
+
+def _window(words: list[str] | None) -> list[int] | None:
+    if words is None:
+        return None
+    numbers = " ".join(words).replace(",", " ").split()
+    if len(numbers) != 4 or not all(number.isdecimal() for number in numbers):
+        raise ValueError(f"--window takes column, row, width, height, not {' '.join(words)!r}.")
+    return [int(number) for number in numbers]
+
+
+def read_input(args: Namespace, path: Path, index: int = 0, of: int = 1) -> Scene:
+    masks = args.mask or [None]
+    if len(masks) not in (1, of):
+        raise ValueError(f"Give one --mask, or one for each of the {of} inputs, not {len(masks)}.")
+    same = ("bands", "invert_mask", "nodata", "variable", "band_axis", "decimal", "keep_flagged")
+    return read(
+        path,
+        exclude=args.exclude and ",".join(args.exclude),
+        window=_window(args.window),
+        mask=masks[index % len(masks)],
+        **{name: getattr(args, name) for name in same},
+    )

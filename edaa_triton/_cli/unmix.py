@@ -1,0 +1,132 @@
+"""edaa unmix and edaa apply"""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from .._campaign import Campaign
+from .._io.containers import npz_container
+from .._io.cubes import blaming
+from .._io.folder import Extras, save
+from .._io.read import read
+from .._io.staging import check_folder
+from .._io.stored import load, model_path
+from .._job import Job
+from .._result import Unmixing
+from .._scene import Scene
+from .._settings import MOST_MATERIALS, Settings, whole_number
+from .._source import Resources, applied_source
+from .._starts import GivenStarts, check_starts
+from .outcome import Outcome
+from .reading import read_input
+
+_CONNECT_SECONDS = 15
+
+
+@contextmanager
+def _resources(args: Namespace) -> Iterator[Resources]:
+    resources = Resources(args.backend, args.threads, None, False if args.quiet else None)
+    if args.scheduler is None:
+        yield resources
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install edaa-triton's 'dask' extra.") from None
+    with Client(args.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        yield replace(resources, client=client)
+
+
+def _library_and_extras(args: Namespace, *inputs: Path) -> tuple[Scene | None, Extras]:
+    if not 0 <= args.max_angle <= 180:
+        raise ValueError(f"--max-angle must be from 0 to 180, not {args.max_angle:g}.")
+    library = read(args.library) if args.library else None
+    return library, Extras(
+        args.fractions, args.envi, (*inputs, *(library._files if library else ()))
+    )
+
+
+def _starts(args: Namespace) -> GivenStarts | None:
+    if args.starts is None:
+        return None
+    if args.p == "auto" or len(args.files) > 1:
+        raise ValueError("--starts needs one input and a number for -p.")
+    with blaming(path := Path(args.starts)):
+        archive = npz_container(path)
+        if not {"U", "gamma"} <= set(archive.variables):
+            raise ValueError("it must hold the arrays U and gamma")
+        arrays = archive.load("U"), archive.load("gamma")
+    return check_starts(arrays, args.p)
+
+
+def _materials(result: Unmixing) -> list[str]:
+    lines = [line for line in repr(result).split("\n") if not line.startswith("  warning:")]
+    for name, match in zip(result.names, result.matches or (), strict=False):
+        nearest = ", ".join(f"{other} ({angle:.1f} deg)" for other, angle in match.candidates)
+        lines.append(f"  {name} is nearest to {nearest}")
+    if result._estimate:
+        lines.append(f"  p was estimated as {result._estimate.p}: {result._estimate.reason}.")
+    return lines
+
+
+def _saved(result: Unmixing, scene: Scene, args: Namespace, extras: Extras) -> Outcome:
+    folder = save(result, args.output, args.overwrite, extras)
+    lines = [*_materials(result), *(f"  note: {note}" for note in scene.notes)]
+    record = json.loads((folder / "run.json").read_text()) | {"output": folder}
+    return Outcome(
+        [*lines, f"Written to {folder}. Open {folder / 'report.html'}."], record, result.warnings
+    )
+
+
+def _campaign(args: Namespace, job: Job) -> Outcome:
+    def opener(index: int) -> Scene:
+        return read_input(args, args.files[index], index, len(args.files))
+
+    summary = Campaign(args.files, args.output, job).run(opener, args.resume)
+    lines = _materials(summary.result)[1:] if summary.result else []
+    lines.append(
+        f"Of {len(args.files)} scenes in {args.output}: {len(summary.written)} written, "
+        f"{len(summary.kept)} finished earlier, {len(summary.failed)} failed."
+    )
+    lines += [f"  failed: {path}" for path in summary.failed]
+    record = {name: getattr(summary, name) for name in ("written", "kept", "failed", "warnings")}
+    errors = [f"{path} failed: {cause}" for path, cause in summary.failed.items()]
+    return Outcome(lines, record | {"output": args.output}, summary.warnings, errors)
+
+
+def unmix(args: Namespace) -> Outcome:
+    given: dict[str, Any] = {
+        f.name: getattr(args, f.name) for f in fields(Settings) if f.name in args
+    }
+    max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
+    settings, starts = Settings(**given | {"p": 1 if max_p else args.p}), _starts(args)
+    library, extras = _library_and_extras(args)
+    with _resources(args) as resources:
+        job = Job(
+            settings, resources, extras, args.overwrite, max_p, library, args.max_angle, starts
+        )
+        if len(args.files) > 1:
+            return _campaign(args, job)
+        if args.resume:
+            raise ValueError(
+                "--resume is for several inputs. One scene is written whole or not at all."
+            )
+        scene = read_input(args, args.files[0])
+        check_folder(args.output, args.overwrite, (*scene._files, *extras.protected))
+        (result,) = job.unmix([scene])
+        return _saved(result, scene, args, extras)
+
+
+def apply(args: Namespace) -> Outcome:
+    saved, scene = load(args.model), read_input(args, args.file)
+    library, extras = _library_and_extras(args, model_path(args.model))
+    check_folder(args.output, args.overwrite, (*scene._files, *extras.protected))
+    if library is not None:
+        saved = saved.identify(library, max_angle=args.max_angle)
+    with _resources(args) as resources:
+        source = applied_source(scene, saved._fit, resources)
+        return _saved(Unmixing(saved._fit, source, matches=saved.matches), scene, args, extras)

@@ -1,0 +1,126 @@
+"""Results appear whole or not at all: they are written to a hidden folder, then moved into place."""
+
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+LAYERS = ("abundances", "fractions", "residual", "uncertainty")
+RESULT_NAMES = (
+    *(
+        layer + ending
+        for layer in LAYERS
+        for ending in (".tif", ".tif.aux.xml", ".tif.ovr", "_swath.tif", ".csv", ".img", ".hdr")
+    ),
+    *("endmembers.csv", "endmembers.sli", "endmembers.hdr", "model.npz", "report.html"),
+    "run.json",  # last in and first out, so that it is there only when everything is
+)
+"""All that a result may consist of. Other files in its folder are never touched."""
+
+_PREFIX = ".edaa-partial-"
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and kill until the moves are done."""
+    caught: list[int] = []
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    for held in caught:
+        signal.raise_signal(held)
+
+
+def _make_hidden(folder: Path) -> tuple[Path, Path]:
+    """A hidden folder in the nearest existing one, so that one rename can finish the job."""
+    home = next(
+        place for place in (folder, *folder.parents) if place.exists() or place.is_symlink()
+    )
+    if not home.is_dir():
+        raise NotADirectoryError(f"Results cannot be written to {folder}: {home} is not a folder.")
+    try:
+        return home, Path(tempfile.mkdtemp(prefix=_PREFIX, dir=home))
+    except OSError as error:
+        raise type(error)(f"Results cannot be written to {folder}: {error.strerror}.") from None
+
+
+def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
+    """Fail now if results could not or may not be written there later."""
+    _make_hidden(folder.absolute())[1].rmdir()
+    present = [folder / name for name in RESULT_NAMES if (folder / name).exists()]
+    for source in inputs:
+        if source.exists() and any(source.samefile(path) for path in present):
+            raise FileExistsError(
+                f"Results in {folder} would replace the input {source.name}. Choose another folder."
+            )
+    if present and not overwrite:
+        raise FileExistsError(
+            f"{folder} already holds results ({present[0].name}). Choose another folder, or replace "
+            "them with --overwrite (overwrite=True)."
+        )
+    if odd := next((path for path in present if not path.is_file()), None):
+        raise FileExistsError(f"{odd} is in the way, and is not a file.")
+
+
+def _swap(new: Path, folder: Path, old: Path) -> None:
+    old.mkdir()
+    moves = [(folder / n, old / n) for n in reversed(RESULT_NAMES) if (folder / n).exists()]
+    moves += [(new / name, folder / name) for name in RESULT_NAMES if (new / name).exists()]
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except OSError:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
+
+
+@contextmanager
+def staged(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Iterator[tuple[Path, Path]]:
+    """Yields the folder to write results in, and one for scratch files."""
+    inputs = tuple(inputs)
+    check_folder(folder, overwrite, inputs)
+    folder = folder.absolute()
+    hidden = _make_hidden(folder)[1]
+    try:
+        new = hidden / "new"
+        new.mkdir()
+        yield new, hidden
+        with _uninterrupted():
+            if folder.exists():
+                check_folder(folder, overwrite, inputs)  # another run may have finished meanwhile
+                _swap(new, folder, hidden / "old")
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                new.rename(folder)
+    finally:
+        with _uninterrupted():
+            shutil.rmtree(hidden, ignore_errors=True)
+
+
+def remove_leftovers(folder: Path) -> None:
+    """What a process that was killed outright had no time to remove."""
+    for hidden in folder.glob(f"{_PREFIX}*"):
+        shutil.rmtree(hidden, ignore_errors=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """For a single file: yields where to write it."""
+    partial = path.with_name(f"{_PREFIX}{path.name}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        with suppress(FileNotFoundError):
+            partial.unlink()

@@ -1,0 +1,42 @@
+"""From opened scenes to results, with the steps that the command line adds around `unmix`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ._estimate import estimate
+from ._fit import fit
+from ._io.folder import Extras
+from ._library import MAX_ANGLE, library_on_bands
+from ._progress import progress_bar
+from ._result import Unmixing
+from ._scene import Scene
+from ._settings import Settings
+from ._source import Resources, live_sources
+from ._starts import GivenStarts
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    resources: Resources
+    extras: Extras
+    overwrite: bool = False
+    max_p: int | None = None  # estimate p up to this, in place of settings.p
+    library: Scene | None = None
+    max_angle: float = MAX_ANGLE
+    starts: GivenStarts | None = None
+
+    def unmix(self, scenes: Sequence[Scene]) -> list[Unmixing]:
+        """One set of endmembers, and a result for each scene. No map is computed yet."""
+        settings, guess = self.settings, None
+        if self.library is not None:  # a library that cannot be used should fail before the work
+            library_on_bands(self.library, scenes[0].shape[-1], scenes[0].wavelengths, None)
+        if self.max_p is not None:
+            guess, _ = estimate(scenes, settings, self.max_p, self.resources)
+            settings = replace(settings, p=guess.p)
+        with progress_bar(self.resources.progress, "unmixing") as told:
+            found, prepared = fit(scenes, settings, self.resources.executor(), told, self.starts)
+        sources = list(live_sources(scenes, found, prepared, self.resources))
+        first = Unmixing(found, sources[0])
+        matches = self.library and first.identify(self.library, max_angle=self.max_angle).matches
+        return [Unmixing(found, source, matches=matches, estimate=guess) for source in sources]
