@@ -10,6 +10,7 @@ import numpy as np
 import edaa_triton as edaa
 from edaa_kernels import contract
 from edaa_triton import metrics
+from edaa_triton.synthetic import make_scene
 
 from . import scenes
 from .publish import publish, table
@@ -109,13 +110,15 @@ def b_step():
 
 def sampling():
     rows = []
-    for seed, p in enumerate((3, 4, 5, 4, 5)):
-        scene = scenes.generated(1000, 1000, p, bands=100, rare=0.005, seed=seed)
+    for seed, (p, rare) in enumerate([(3, 0.005), (4, 0.005)] * 2 + [(3, None), (4, None)]):
+        # Minerals, then vegetation, which is the rare one.
+        spectra = make_scene(1, 1, p + 3, bands=100, seed=seed).endmembers[:, [*range(4, p + 3), 0]]
+        scene = scenes.generated(1000, 1000, p, spectra=spectra, rare=rare, seed=10 + seed)
         full, some = (scene.score(*edaa.unmix(scene.X, p, sample=s)) for s in (None, "auto"))
         values = full.rmse, some.rmse, full.sad_per_material[-1], some.sad_per_material[-1]
-        rows.append([seed, p, *(f"{value:.2f}" for value in values)])
+        rows.append([p, f"{rare:.1%}" if rare else "common", *(f"{x:.2f}" for x in values)])
         print(rows[-1], file=sys.stderr)
-    header = ["Scene", "p", "RMSE, all", "RMSE, sample", "Rare SAD, all", "Rare SAD, sample"]
+    header = ["p", "Vegetation", "RMSE, all", "RMSE, sample", "Its SAD, all", "Its SAD, sample"]
     publish("sampling", table(header, rows))
 
 

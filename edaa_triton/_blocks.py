@@ -24,13 +24,13 @@ class Coding:
 
     def fills(self, dtype: np.dtype[Any]) -> Array:
         """The no-data values as this type stores them: -9999.9 is another number in float32."""
-        values = np.array(self.nodata, np.float64)
+        values: Array = np.array(self.nodata, np.float64)
         values = values[values != 0]  # one band may truly be 0, so `classify` judges whole pixels
         if dtype.kind != "f":
             return values
         with np.errstate(over="ignore"):
-            stored = values.astype(dtype)
-        return stored[np.isfinite(stored)]
+            values = values.astype(dtype)
+        return np.extract(np.isfinite(values), values)
 
     def filled(self, raw: Array) -> Array | None:
         """Where `raw` holds a no-data value, or None if nowhere."""

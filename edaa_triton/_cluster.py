@@ -1,7 +1,7 @@
 """The executor for a Dask cluster. Blocks are read, and the sample is kept, on the workers.
 
-Everything on the cluster is the result of a task, never scattered, so the scheduler can make it again
-when a worker dies.
+Everything on the cluster is the result of a task, never scattered, so the scheduler can make it
+again when a worker dies.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -147,7 +147,7 @@ class Cluster(Local):
             )
             for i, runs in enumerate(shares)
         ]
-        parts = []
+        parts: list[Solution] = []
         try:
             for future in futures:
                 parts.append(future.result())

@@ -14,8 +14,9 @@ from ._words import band_ranges, count
 
 DISAGREEMENT_DEGREES = 5.0
 ALIKE_DEGREES = 2.0
-_FAST_GAIN = 0.05  # of the squared residual, over the last tenth of the iterations
+_FAST_GAIN = 0.05  # of the squared residual, over the last iterations
 _SMALL_RESIDUAL = 0.002  # of the scene's variance: gains are measured against at least this
+_UNSTABLE = 16.0  # eta_a |e - e'|^2: past 8 the A step overshoots on an even mixture
 _NEAR_BLACK, _DIM = 0.02, 0.25  # against a bright pixel of the scene
 
 
@@ -41,7 +42,7 @@ def roughness(pixels: Array, centre: Array, weights: Array) -> float:
 def recent_gain(
     pixels: Array, coordinates: Array, path: Array, replay: Callable[[int], Array]
 ) -> tuple[float, float]:
-    """How much the last tenth of a run lowered the squared residual, and the share still left."""
+    """What the last ten or so iterations took off the squared residual, and the share left."""
     variance = float(np.square(pixels, dtype=np.float64).sum()) or 1.0
     off_axes = variance - np.square(coordinates, dtype=np.float64).sum()
 
@@ -50,7 +51,8 @@ def recent_gain(
         return float(np.square(residual, dtype=np.float64).sum() + off_axes) / variance
 
     last = loss(len(path))
-    earlier = loss(9 * len(path) // 10) if len(path) > 1 else 1.0
+    before = len(path) - max(len(path) // 10, min(10, -(-len(path) // 2)))
+    earlier = loss(before) if before else 1.0
     return (earlier - last) / max(earlier, _SMALL_RESIDUAL), last
 
 
@@ -80,16 +82,18 @@ def diagnose(
         return found
 
     gain, left = seen.recent_gain
-    if left > 1.001 or gain < -_FAST_GAIN:
+    apart = np.square(model.endmembers[:, None] - model.endmembers).sum(axis=2).max()
+    if left > 1.001 or model.eta_a[0] * apart > _UNSTABLE:
         found.append(
-            "The chosen run diverged: its steps are too large for these data, and its fit was "
-            "getting worse. Try more runs, or smaller gammas if you gave the starts, and check "
+            "The chosen run diverged: its steps are too large for these data, so it overshoots "
+            "and cannot settle. Try more runs, or smaller gammas if you gave the starts, and check "
             "that the spectra are not mean-centred."
         )
-    elif gain > _FAST_GAIN:
+    elif abs(gain) > _FAST_GAIN:
         found.append(
-            f"The chosen run was still improving fast: its last iterations cut the squared "
-            f"residual by {gain:.0%}. Try n_iter={3 * settings.n_iter} (--n-iter)."
+            f"The chosen run was still {'improving' if gain > 0 else 'changing'} fast: its last "
+            f"iterations moved the squared residual by {-gain:+.0%}. Try "
+            f"n_iter={max(100, 3 * settings.n_iter)} (--n-iter)."
         )
     angles = angles_between(model.endmembers, model.endmembers) + 180 * np.eye(model.p)
     if angles.min() < ALIKE_DEGREES:

@@ -5,7 +5,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from ._executor import Place
-from ._prepare import Sample
+from ._sample import Sample
 from ._survey import Recipe
 
 _MOST_VALUES = 12_000_000

@@ -92,10 +92,14 @@ def estimate(
     executor = resources.executor()
     _, warnings = choose_backends(settings, executor)
     settings = replace(settings, n_runs=_RUNS, ensemble="consensus", rank="auto")
-    raw = prepare(scenes, replace(settings, p=1, sample=_PIXELS_FOR_SPECTRUM), executor)
+    raw = prepare(
+        scenes, replace(settings, p=1, sample=_PIXELS_FOR_SPECTRUM), executor, uniform=True
+    )
     above_noise, hysime = executor.call(signal_dimension, raw.sample, raw.recipe, raw.centre)
     largest = min(max_p, raw.n_fit, len(raw.centre))
-    few = prepare(scenes, replace(settings, p=largest, sample=_PIXELS_FOR_FITS), executor)
+    few = prepare(
+        scenes, replace(settings, p=largest, sample=_PIXELS_FOR_FITS), executor, uniform=True
+    )
     rows = []
     with progress_bar(resources.progress, "estimating p") as told:
         for p in range(1, largest + 1):

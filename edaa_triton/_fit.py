@@ -16,7 +16,8 @@ from ._executor import Local, Place, thread_map
 from ._fractions import AreaModel, area_model
 from ._geometry import degrees, unit_rows
 from ._model import Fit, Model, Runs
-from ._prepare import Prepared, Sample, prepare
+from ._prepare import Prepared, prepare
+from ._sample import Sample
 from ._scene import Scene
 from ._selection import Choice, coherence, select
 from ._settings import Settings
@@ -83,7 +84,9 @@ def _inspect(
     findings = Findings(
         norms=weights @ sample.norms,
         roughness=np.array([roughness(problem.pixels, centre, row) for row in weights]),
-        usual_roughness=roughness(problem.pixels[some], centre, sample.norms[some] ** 2),
+        usual_roughness=roughness(
+            problem.pixels[some], centre, (sample.norms[some] / sample.norms.max()) ** 2
+        ),
         recent_gain=recent_gain(
             problem.pixels[some],
             problem.coordinates[some],

@@ -1,8 +1,8 @@
 """Area fractions: least squares on the raw pixels, which normalisation has not reweighted.
 
 Two things would spoil a plain fit by the endmembers. An archetype averages its purest pixels with
-less pure ones, so here only the purest count. And uneven light breaks the sum to one, so that sum is
-held as tightly as the scene's own pixels keep to it.
+less pure ones, so here only the purest count. And uneven light breaks the sum to one, so that sum
+is held as tightly as the scene's own pixels keep to it.
 """
 
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ._estimate import estimate
 from ._fit import fit
 from ._io.folder import Extras
-from ._library import MAX_ANGLE, library_on_bands
+from ._library import MAX_ANGLE, identify, library_on_bands
 from ._progress import progress_bar
 from ._result import Unmixing
 from ._scene import Scene
@@ -37,6 +37,7 @@ class Job:
         with progress_bar(self.resources.progress, "unmixing") as told:
             found, prepared = fit(scenes, settings, self.resources.executor(), told, self.starts)
         sources = list(live_sources(scenes, found, prepared, self.resources))
-        first = Unmixing(found, sources[0])
-        matches = self.library and first.identify(self.library, max_angle=self.max_angle).matches
+        matches = (
+            None if self.library is None else identify(found.model, self.library, self.max_angle)
+        )
         return [Unmixing(found, source, matches=matches, estimate=guess) for source in sources]

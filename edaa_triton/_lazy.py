@@ -42,7 +42,7 @@ def lazy_abundances(source: LiveSource, names: tuple[str, ...]) -> Any:
     coords: dict[Any, Any] = {"material": list(names)}
     dims = ("pixel",) if len(source.grid) == 1 else ("row", "column")
     if (labelled := scene._labelled) is not None:
-        *dims, band = labelled.dims  # type: ignore[assignment]
+        *dims, band = labelled.dims
         coords |= {name: axis for name, axis in labelled.coords.items() if band not in axis.dims}
     found = xarray.DataArray(
         dask.array.concatenate(pieces), coords, (*dims, "material"), "abundance"

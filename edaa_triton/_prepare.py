@@ -1,29 +1,25 @@
 """From scenes to the pixels that a fit works on: surveyed, sampled, centred and projected."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from edaa_kernels.contract import Array, Problem
+from edaa_kernels.contract import Array
 
-from ._axes import principal_axes, project
 from ._blocks import Block
-from ._executor import Local, Place
+from ._executor import Local
 from ._memory import require_memory
+from ._sample import Population
 from ._scene import Scene
 from ._settings import Settings
-from ._starts import draw_sample
 from ._survey import (
     NO_DATA,
-    VALID,
     BandSurvey,
     PixelSurvey,
     Recipe,
     any_faulty,
-    classify,
     left_out,
     reasons,
     row_norms,
@@ -33,19 +29,6 @@ from ._survey import (
 from ._words import count
 
 _CENTRED = 0.6  # |mean pixel| / |mean absolute pixel|: 1 for spectra that are never negative
-_HOPELESSLY_CENTRED = 0.02
-_CONSTANT = 2e-7  # the spread that rounding to float32 leaves in a constant image
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The pixels of a fit. It can be large, and on a cluster it stays on the workers."""
-
-    problem: Problem
-    numbers: Array  # of each pixel, counted through all scenes
-    norms: Array  # in the input's units
-    axes: Array
-    spreads: Array
 
 
 @dataclass(frozen=True)
@@ -57,61 +40,6 @@ class Prepared:
     survey: PixelSurvey
     warnings: list[str]
     notes: list[str]
-
-
-def _take(
-    block: Block, recipe: Recipe, centre: Array, dtype: Any, choice: tuple[int, Array]
-) -> tuple[Array, Array, Array]:
-    """`choice`: where the block's scene starts, and which of the block's valid pixels to take."""
-    scene_start, chosen = choice
-    parts, seen = [], 0
-    for offset, raw, wanted in block.pieces():
-        pixels = classify(raw, wanted, block.coding, recipe)
-        numbers = scene_start + block.first + offset + np.flatnonzero(pixels.status == VALID)
-        mine = chosen[slice(*np.searchsorted(chosen, [seen, seen + len(numbers)]))] - seen
-        seen += len(numbers)
-        if len(mine) < len(numbers):
-            pixels = pixels._replace(values=pixels.values[mine], norms=pixels.norms[mine])
-        values = pixels.prepared(recipe)
-        values -= centre
-        parts.append((values.astype(dtype, order="C"), numbers[mine], pixels.norms))
-    values, numbers, norms = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return values, numbers, norms
-
-
-def _assemble(
-    n_fit: int,
-    centre: Array,
-    dtype: Any,
-    settings: Settings,
-    parts: Iterable[tuple[Array, Array, Array]],
-    place: Place,
-) -> Sample:
-    bands = len(centre)
-    pixels, numbers, norms = np.empty((n_fit, bands), dtype), np.empty(n_fit, int), np.empty(n_fit)
-    filled = 0
-    for part in parts:
-        rows = slice(filled, filled := filled + len(part[0]))
-        pixels[rows], numbers[rows], norms[rows] = part
-    if filled != n_fit:
-        raise ValueError("The input changed while it was being read.")
-    rank = settings.rank_for(bands)
-    # The axes also let a model fill in bands that a later scene lacks, so full rank has them too.
-    n_axes = rank if rank < bands else min(settings.auto_rank, bands)
-    axes, spreads = principal_axes(pixels, n_axes, place.threads)
-    if settings.p > 1 and spreads[0] < _CONSTANT:
-        apart = ", apart from brightness" if settings.normalize else ""
-        raise ValueError(
-            f"The image is constant: every valid pixel has the same spectrum{apart}. "
-            f"There are not {settings.p} materials to separate."
-        )
-    if rank < bands:
-        problem = Problem(
-            pixels, project(pixels, axes, place.threads), centre @ axes, centre @ centre
-        )
-    else:
-        problem = Problem(pixels, pixels, centre, centre @ centre)
-    return Sample(problem, numbers, norms, axes, spreads)
 
 
 def _memory_needed(n_fit: int, bands: int, settings: Settings, threads: int) -> float:
@@ -149,7 +77,7 @@ def _require_bands(bands: int, of: int, settings: Settings, dropped: BandSurvey)
     needed = max(2, settings.p) if settings.normalize else max(1, settings.p - 1)
     if bands < needed:
         raise ValueError(
-            f"Too few bands: p={settings.p} needs at least {needed} usable bands, but the input has "
+            f"Too few bands: p={settings.p} needs {needed} usable bands, but the input has "
             + (f"only {bands}." if bands == of else f"{bands} of {of}. {' '.join(dropped.lines())}")
         )
 
@@ -171,22 +99,22 @@ def _centring_warnings(survey: PixelSurvey) -> list[str]:
     size, absolute = row_norms(np.array([survey.total, survey.absolute_total]))
     negative = (1 - (survey.total / absolute).sum() / (survey.absolute_total / absolute).sum()) / 2
     advice = "Give the spectra as measured, before centring, standardising or differentiating."
-    if size < _HOPELESSLY_CENTRED * absolute:
-        raise ValueError(
-            "The spectra are mean-centred: their mean is nearly zero, and the method's step size "
-            f"is divided by it. {advice}"
-        )
     if size < _CENTRED * absolute:
-        return [f"The spectra look mean-centred, which makes the steps too large. {advice}"]
+        return [
+            "The spectra look mean-centred. The step size is divided by their mean, so the steps "
+            f"are too large and the result is unsound. {advice}"
+        ]
     if negative > 0.2:
         return [
             f"Negative values make up {negative:.0%} of the signal. If the spectra were "
-            f"mean-centred or hold an undeclared no-data value, the result is not reliable. {advice}"
+            f"mean-centred or hold an undeclared no-data value, the result is unsound. {advice}"
         ]
     return []
 
 
-def prepare(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Prepared:
+def prepare(
+    scenes: Sequence[Scene], settings: Settings, executor: Local, uniform: bool = False
+) -> Prepared:
     n_bands = scenes[0].shape[-1]
     _require_bands(n_bands, n_bands, settings, BandSurvey({}))
     by_scene = [scene._blocks() for scene in scenes]
@@ -208,7 +136,7 @@ def prepare(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Pre
         recipe = replace(recipe, scale=float(survey.norms.mean()))
     centre = survey.total / survey.valid / recipe.scale
 
-    warnings, notes = _centring_warnings(survey), []
+    warnings, notes = _centring_warnings(survey), list[str]()
     unexpected = not scenes[0]._files and NO_DATA in dropped.dropped.values()
     (warnings if unexpected else notes).extend(dropped.lines())
     if survey.valid < sum(survey.statuses.values()):
@@ -216,24 +144,14 @@ def prepare(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Pre
     n_fit = settings.pixels_to_fit(survey.valid)
     if n_fit < survey.valid:
         (warnings if settings.sample == "auto" else notes).append(
-            f"The endmembers were fitted on a random sample of {n_fit:,} of the {survey.valid:,} "
+            f"The endmembers were fitted on a sample of {n_fit:,} of the {survey.valid:,} "
             "valid pixels, and every pixel got its abundances by replay. sample=None "
             "(--sample all) fits on all of them."
         )
     _require_fit_memory(survey.valid, len(centre), settings, executor)
 
-    chosen = draw_sample(settings.seed, survey.valid, n_fit)
-    before = np.cumsum(survey.valid_per_block) - survey.valid_per_block
     scene_starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
     starts = np.repeat(scene_starts, [len(some) for some in by_scene])
-    picks = np.split(chosen, np.searchsorted(chosen, before[1:]))
-    needed = [i for i, some in enumerate(picks) if len(some)]
-    dtype = np.float64 if settings.backend == "reference" else np.float32
-    sample = executor.reduce(
-        partial(_assemble, n_fit, centre, dtype, settings),
-        _take,
-        [blocks[i] for i in needed],
-        *(recipe, centre, dtype),
-        each=[(int(starts[i]), picks[i] - before[i]) for i in needed],
-    )
+    population = Population(blocks, starts, survey.valid_per_block, recipe, centre)
+    sample = population.sample(n_fit, settings, executor, uniform)
     return Prepared(sample, n_fit, recipe, centre, survey, warnings, notes)

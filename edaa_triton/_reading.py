@@ -45,7 +45,7 @@ def line_up(scene: Scene, n_bands: int, wavelengths: Array | None, other: str) -
     if shifts.max() > _SHIFT_ALLOWED * np.median(np.diff(np.sort(wavelengths))):
         worst = shifts.argmax()
         raise ValueError(
-            f"The bands differ: {scene._name} has the wavelength {scene.wavelengths[bands[worst]]:g} "
+            f"The bands differ: {scene._name} has a band at {scene.wavelengths[bands[worst]]:g} "
             f"where {other} has {wavelengths[worst]:g}. Is it from another sensor?"
         )
     return bands

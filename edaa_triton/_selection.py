@@ -75,7 +75,7 @@ def select(fit: Array, coherences: Array, endmembers: Array, gamma: Array, ensem
     for run in pool:
         orders[run], angles = align(endmembers[run], endmembers[selected])
         farthest[run] = angles.max()
-    orders[selected] = np.arange(orders.shape[1])
+    orders[selected] = np.arange(len(orders[selected]))
 
     members = [selected]
     if ensemble == "consensus":

@@ -10,7 +10,7 @@ from edaa_kernels.contract import Array
 from ._settings import Settings
 
 GAMMAS = {"paper": (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0), "consensus": (2.0, 4.0, 8.0)}
-_GAMMA, _U, _SAMPLE = range(3)
+_GAMMA, _U, _SAMPLE, _PIXELS = range(4)
 
 
 def _stream(seed: int, *purpose: int) -> np.random.Generator:
@@ -50,11 +50,22 @@ def draw_starts(settings: Settings) -> DrawnStarts:
     return DrawnStarts(settings.seed, gammas[(draws * len(gammas)).astype(int)])
 
 
-def draw_sample(seed: int, valid: int, size: int) -> Array:
-    """Which of the valid pixels to fit on, in order."""
+def pixel_draws(seed: int, first: int, count: int) -> Array:
+    """A uniform number for each of a range of pixels, the same however the range is split."""
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(_PIXELS,)))
+    return np.random.Generator(bits.advance(first)).random(count)
+
+
+def draw_sample(seed: int, valid: int, size: int, extra: Array | None = None) -> Array:
+    """Which of the valid pixels to fit on, in order. `extra` ones may make up a quarter."""
     if size == valid:
         return np.arange(valid)
-    return np.sort(_stream(seed, _SAMPLE).choice(valid, size, replace=False, shuffle=False))
+    rng = _stream(seed, _SAMPLE)
+    uniform = rng.choice(valid, size, replace=False)
+    if extra is None:
+        return np.sort(uniform)
+    extra = rng.permutation(extra)[: size // 4]
+    return np.sort(np.r_[extra, uniform[~np.isin(uniform, extra)]][:size])
 
 
 def check_starts(starts: Any, p: int) -> GivenStarts:

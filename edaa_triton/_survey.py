@@ -34,8 +34,8 @@ class BandSurvey:
         for band, reason in sorted(self.dropped.items()):
             by_reason.setdefault(reason, []).append(band)
         return [
-            f"{count(len(bands), 'band')} left out, {reason}: {band_ranges(bands)} (counted from 1)."
-            for reason, bands in by_reason.items()
+            f"{count(len(bands), 'band')} left out, {why}: {band_ranges(bands)} (counted from 1)."
+            for why, bands in by_reason.items()
         ]
 
 

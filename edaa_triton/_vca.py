@@ -10,7 +10,8 @@ from ._axes import sum_over_blocks
 from ._errors import warn_all
 from ._executor import Local, Place
 from ._inputs import as_scene, transposition_warnings
-from ._prepare import Sample, prepare
+from ._prepare import prepare
+from ._sample import Sample
 from ._settings import Settings
 
 

@@ -1,7 +1,7 @@
 """The paper's two measures of accuracy, and the matching of materials that comes before them.
 
-Endmembers are (bands, p). Abundances are (p, pixels) or (rows, columns, p). Bands and pixels that are
-NaN on either side are left out.
+Endmembers are (bands, p). Abundances are (p, pixels) or (rows, columns, p). Bands and pixels that
+are NaN on either side are left out.
 """
 
 from dataclasses import dataclass

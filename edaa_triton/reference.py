@@ -56,4 +56,5 @@ def replay(X: _Array, path: _Array, eta_a: float, *, a_steps: int = 5) -> _Array
     log_A = np.full((p, X.shape[1]), -np.log(p))
     for E in path:
         log_A = _a_steps(X, E, log_A, eta_a, a_steps)
-    return np.exp(log_A)
+    A: _Array = np.exp(log_A)
+    return A

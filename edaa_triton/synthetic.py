@@ -28,7 +28,7 @@ class SyntheticScene:
     endmembers: Array
     """(bands, p), in the units of `data`."""
     abundances: Array
-    """(rows, columns, p): each material's share of the normalised pixel, which `unmix` estimates."""
+    """(rows, columns, p): each material's share of the normalised pixel, as `unmix` finds it."""
     fractions: Array
     """(rows, columns, p): each material's share of the area, which `fractions()` estimates."""
     names: tuple[str, ...]

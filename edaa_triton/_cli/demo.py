@@ -22,7 +22,7 @@ def demo(args: Namespace) -> Outcome:
     began = time.perf_counter()
     result = unmix(scene.data, p, backend=args.backend, progress=progress)
     seconds = time.perf_counter() - began
-    score = metrics.score(*result, scene.endmembers, scene.abundances)
+    score = metrics.score(result.endmembers, result.abundances, scene.endmembers, scene.abundances)
     with replacing(picture) as partial:
         against_truth(result, scene, score.order).savefig(partial, dpi=100)
     lines = [

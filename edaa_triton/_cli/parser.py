@@ -39,7 +39,8 @@ _EXAMPLES = {
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, allow_abbrev=False, **options)
+        super().__init__(*arguments, **options)
+        self.allow_abbrev = False  # or a new option could break a script that abbreviates
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so --nodata -3.4e38 is a value
 
     def error(self, message: str) -> NoReturn:

@@ -103,7 +103,8 @@ def unmix(args: Namespace) -> Outcome:
         f.name: getattr(args, f.name) for f in fields(Settings) if f.name in args
     }
     max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
-    settings, starts = Settings(**given | {"p": 1 if max_p else args.p}), _starts(args)
+    given["p"] = 1 if max_p else args.p
+    settings, starts = Settings(**given), _starts(args)
     library, extras = _library_and_extras(args)
     with _resources(args) as resources:
         job = Job(

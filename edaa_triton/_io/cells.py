@@ -13,8 +13,8 @@ from .._errors import FormatError
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "?", "\\n"}
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)", re.ASCII)
-_NUMBER_LIKE = re.compile(r"[+\-\u2212]?[\d.,' \xa0\u202f]*\d[.,]?(?:[eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)", re.ASCII)
+_NUMBER_LIKE = re.compile(r"[+\-\u2212]?[\d.,' \xa0\u202f]{0,40}\d[.,]?(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f]\d{{3}})+(?:[{mark}]\d*)?", re.ASCII
@@ -48,7 +48,7 @@ def _records(text: str) -> list[tuple[int, str]]:
     lines, number = text.split("\n"), 0
     while number < len(lines):
         first, line = number + 1, lines[number]
-        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*(""[^"]*)*$', line):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', "")):
             ahead = range(first, min(first + 5, len(lines)))
             number = next((n for n in ahead if lines[n].count('"') % 2), number)
             line = " ".join(lines[first - 1 : number + 1])

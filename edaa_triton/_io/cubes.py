@@ -156,7 +156,7 @@ class RasterCube(FileCube):
 
 
 class Hdf5Cube(FileCube):
-    """One or more datasets, side by side along the bands, of which `bands` picks and orders some."""
+    """Datasets side by side along the bands, of which `bands` picks and orders some."""
 
     def __init__(
         self, path: Path, datasets: list[Any], axes: Axes, bands: Array | None = None

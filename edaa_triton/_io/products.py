@@ -169,7 +169,7 @@ def _neon(path: Path, file: Any) -> Scene | None:
 
 
 def read_product(path: Path, file: Any, variable: str | None) -> Scene | None:
-    """The scene, if the open HDF5 file is a product that we know and no other array is asked for."""
+    """The scene, if the open file is a product that we know and no other array is asked for."""
     if is_emit_mask(file) and variable is None:
         raise FormatError(f"{path.name} is an EMIT mask, not a cube. Give it to --mask.")
     scene = _emit(path, file) or _prisma(path, file) or _neon(path, file)

@@ -37,7 +37,7 @@ def _not_chosen(bands: Any, count: int) -> Iterable[int]:
     for number in (end for span in spans for end in span):
         if not (1 <= number <= count and number == int(number)):
             raise ValueError(f"bands counts from 1 to {count} in this file, so not {number:g}.")
-    return np.setdiff1d(np.arange(count), within(np.arange(1, count + 1), spans)).tolist()
+    return map(int, np.setdiff1d(np.arange(count), within(np.arange(1, count + 1), spans)))
 
 
 def _excluded(exclude: Any, scene: Scene) -> Iterable[int]:
@@ -47,7 +47,7 @@ def _excluded(exclude: Any, scene: Scene) -> Iterable[int]:
         raise ValueError(f"exclude must be pairs of wavelengths, (low, high), not {exclude!r}.")
     if scene.wavelengths is None:
         raise ValueError(f"{scene._name} gives no wavelengths to exclude. Use --bands instead.")
-    return within(scene.wavelengths, exclude).tolist()
+    return map(int, within(scene.wavelengths, exclude))
 
 
 def _windowed(scene: Scene, window: Sequence[int]) -> Scene:

@@ -1,4 +1,4 @@
-"""Results appear whole or not at all: they are written to a hidden folder, then moved into place."""
+"""Results appear whole or not at all: they are written out of sight, then moved into place."""
 
 import shutil
 import signal
@@ -63,8 +63,8 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
             )
     if present and not overwrite:
         raise FileExistsError(
-            f"{folder} already holds results ({present[0].name}). Choose another folder, or replace "
-            "them with --overwrite (overwrite=True)."
+            f"{folder} already holds results ({present[0].name}). Choose another folder, or "
+            "replace them with --overwrite (overwrite=True)."
         )
     if odd := next((path for path in present if not path.is_file()), None):
         raise FileExistsError(f"{odd} is in the way, and is not a file.")

@@ -32,7 +32,7 @@ def _endmembers(file: Container, name: str, result: Unmixing) -> Array:
     if name := file.find("slctBnds", "SlectBands") or "":
         chosen = file.load(name).ravel().astype(int) - 1
         if len(chosen) == model.n_bands and chosen.max() < len(spectra):
-            return spectra[chosen]
+            return np.take(spectra, chosen, axis=0)
     for candidate in (spectra, spectra.T):
         if len(candidate) == model.n_bands:
             return candidate
@@ -44,12 +44,12 @@ def _endmembers(file: Container, name: str, result: Unmixing) -> Array:
     )
 
 
-def _abundances(file: Container, name: str, grid: tuple[int, int]) -> Array:
+def _abundances(file: Container, name: str, grid: tuple[int, ...]) -> Array:
     maps = file.load(name)
     if maps.ndim == 3:
         return maps if maps.shape[:2] == grid else maps.transpose(1, 2, 0)
     order = "F" if file.format.startswith("MATLAB") else "C"
-    sizes = image_sizes(file, maps.shape) or (*grid, order)
+    sizes = image_sizes(file, maps.shape) or (grid[0], grid[1], order)
     if sizes[0] * sizes[1] not in maps.shape:
         return maps
     return as_image(int(maps.shape[1] != sizes[0] * sizes[1]), *sizes, maps)
@@ -78,15 +78,15 @@ def read_truth(path: Path, result: Unmixing, scene: dict[str, Any]) -> Truth:
         return truth
     if truth.abundances.shape[:-1] != grid:
         raise FormatError(
-            f"The abundances in {path.name} are {dimensions(truth.abundances.shape)}, and the scene "
-            f"is {dimensions(grid)}."
+            f"The abundances in {path.name} are {dimensions(truth.abundances.shape)}, and the "
+            f"scene is {dimensions(grid)}."
         )
     column, row, width, height = scene["options"].get("window", (0, 0, *grid[::-1]))
     maps = truth.abundances[row : row + height, column : column + width]
     return Truth(truth.endmembers, maps, truth.names)
 
 
-def _from_scene(path: Path, result: Unmixing, grid: tuple[int, int]) -> Truth:
+def _from_scene(path: Path, result: Unmixing, grid: tuple[int, ...]) -> Truth:
     """A library holds true spectra. A raster, or a table with a row per spectrum, holds maps."""
     try:
         scene = read(path)

@@ -55,7 +55,7 @@ def _choose(file: Container, asked: str | None) -> str:
 
 
 def image_sizes(file: Container, shape: tuple[int, ...]) -> tuple[int, int, str] | None:
-    """Rows, columns and pixel order for a matrix, if the file has sizes that fit one of its axes."""
+    """Rows, columns and pixel order, if the file has sizes that fit an axis of a matrix."""
     for *names, order in _SIZES:
         found = [file.find(name) for name in names]
         if all(name and prod(file.variables[name].shape) == 1 for name in found):

@@ -41,13 +41,13 @@ def tidy(axes: Any, x: str = "", y: str = "") -> None:
 
 
 def spectrum_line(model: Model, spectrum: Array) -> tuple[Array, Array]:
-    """By rising wavelength, with NaN at dropped bands and in gaps, so that the line breaks there."""
+    """By rising wavelength, with NaN at dropped bands and in gaps, so the line breaks there."""
     axis = np.arange(1.0, model.n_bands + 1) if model.wavelengths is None else model.wavelengths
     order = np.argsort(axis, kind="stable")
     x, y = axis[order], spectrum[order]
     steps = np.diff(x)
     # With few bands, uneven spacing is the sensor's design and not a hole.
-    gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1 if len(x) > 20 else []
+    gaps: Any = np.flatnonzero(steps > _GAP * np.median(steps)) + 1 if len(x) > 20 else []
     return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
 
 

@@ -76,5 +76,5 @@ def data_uri(content: bytes, kind: str) -> str:
 
 def png(rgba: Array) -> str:
     buffer = io.BytesIO()
-    imsave(buffer, np.round(255 * rgba).astype(np.uint8), format="png", metadata={"Software": None})
+    imsave(buffer, np.round(255 * rgba).astype(np.uint8), format="png")
     return data_uri(buffer.getvalue(), "image/png")

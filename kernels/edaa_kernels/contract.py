@@ -90,7 +90,7 @@ def step_sizes(problem: Problem, first_e: Array, gamma: Array) -> tuple[Array, A
 
 
 def by_cost(runs: Sequence[int], starts: Starts) -> list[int]:
-    """Costliest first: the larger its gamma, the sooner a run's B is sparse enough to skip tiles."""
+    """Costliest first: the larger its gamma, the sooner a run can skip tiles of B."""
     return sorted(runs, key=lambda run: starts.gamma[run])
 
 

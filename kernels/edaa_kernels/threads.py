@@ -29,9 +29,13 @@ class _BlasHold:
         self.limiter: Any = None
         self.threads_before: list[int] = []
 
+    def lift(self) -> None:
+        with _briefly_in_control():
+            self.limiter.restore_original_limits()
+
     def after_fork(self) -> None:
         if self.holders:  # the holders were threads of the parent
-            self.limiter.restore_original_limits()
+            self.lift()
         self.reset()
 
 
@@ -51,13 +55,23 @@ def _blas_threads() -> list[int]:
     return [library["num_threads"] for library in _blas().info()]
 
 
+def _briefly_in_control() -> Any:
+    """threadpoolctl lets only one thread set OpenBLAS's limit, until that thread leaves a `with`.
+
+    The thread that lifts our limit need not be the one that set it, so each change is made inside
+    a `with` of its own, over no library.
+    """
+    return _blas().select(user_api=[]).limit(limits=None)
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """BLAS rounds differently for each thread count, and its idle threads spin on our cores."""
     with _hold.lock:
         if not _hold.holders:
             _hold.threads_before = _blas_threads()
-            _hold.limiter = _blas().limit(limits=1)
+            with _briefly_in_control():
+                _hold.limiter = _blas().limit(limits=1)
         _hold.holders += 1
     try:
         yield
@@ -65,7 +79,7 @@ def single_threaded_blas() -> Iterator[None]:
         with _hold.lock:
             _hold.holders -= 1
             if not _hold.holders:
-                _hold.limiter.restore_original_limits()
+                _hold.lift()
 
 
 def _container_cores() -> list[int]:

@@ -96,7 +96,7 @@ def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
 
 
 def read_only(array: Array) -> Array:
-    """Numba compiles anew for arrays that cannot be written, so callers' arrays all come as such."""
+    """Numba compiles anew for read-only arrays, so callers' arrays are all passed as such."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -28,7 +28,8 @@ def aligned_zeros(*shape: int, dtype: Any = np.float32) -> Array:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+    aligned: Array = memory[start : start + size].view(dtype)
+    return aligned.reshape(shape)
 
 
 def _kd_order(coordinates: Array) -> Array:

@@ -18,7 +18,7 @@ from .target import LANES, TILE
 WIDTH = 4 * LANES
 
 EXP2_LIMIT = 60.0
-"""exp2 clamps at minus this. A product of two results is then never denormal, which would be slow."""
+"""exp2 clamps at minus this, so a product of two results is never denormal, which is slow."""
 
 # Minimax fit of 2^x on [-1/2, 1/2], exact at 0, highest power first. Relative error 1e-7.
 _EXP2 = (1.3264727e-3, 9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0)

@@ -1,7 +1,7 @@
 """The A pass: every step of log A += eta_a E^T (Z - E A) and softmax, for every run at once.
 
-With E fixed each pixel is independent, so a tile takes all its steps in registers: log A is read and
-written once, and the residual, which is as large as the image, never exists. The same pass sums
+With E fixed each pixel is independent, so a tile takes all its steps in registers: log A is read
+and written once, and the residual, which is as large as the image, never exists. The same pass sums
 P = Z A^T and S = A A^T, which is all that the B steps need of A.
 """
 

@@ -1,8 +1,8 @@
 """The B pass: E = Z softmax(log B0 + Z^T W), for every run at once.
 
-Every B gradient is Z^T times a matrix as small as E, and W is their running sum. So one product gives
-gradient and log-add together, and an online softmax normalises the columns in the same pass, as in
-attention. B has one entry per pixel and column, and is never stored.
+Every B gradient is Z^T times a matrix as small as E, and W is their running sum. So one product
+gives gradient and log-add together, and an online softmax normalises the columns in the same pass,
+as in attention. B has one entry per pixel and column, and is never stored.
 """
 
 import triton

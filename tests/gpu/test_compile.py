@@ -1,0 +1,50 @@
+"""The launcher's real launches, compiled for GPUs that need not be here."""
+
+import json
+
+import pytest
+
+from edaa_kernels.gpu.plan import blocks, make_plan
+from edaa_triton._settings import Settings
+
+from ..helpers import python
+from .compile_launches import TARGETS, device_for
+
+
+def check(target, ps, other_shapes=()):
+    defaults = [(p, Settings(p).auto_rank) for p in ps]
+    shapes = [f"{p},{rank}" for p, rank in (*defaults, *other_shapes)]
+    done = python("-m", "tests.gpu.compile_launches", target, *shapes, TRITON_INTERPRET=None)
+    kernels = json.loads(done.stdout)
+    assert len({kernel["kernel"] for kernel in kernels}) == 7
+    assert [k for k in kernels if k["shared"] > TARGETS[target][1]] == []
+    if target.startswith("sm_"):
+        assert [k for k in kernels if k["stack"] and (k["p"], k["rank"]) in defaults] == []
+
+
+def test_every_kernel_compiles_for_sm_80_without_spills():
+    check("sm_80", [3])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "target",
+    [pytest.param(t, marks=[pytest.mark.sampled] * (t in ("sm_75", "gfx942"))) for t in TARGETS],
+)
+def test_every_launch_fits_the_device(target):
+    check(target, [1, 2, 4, 6, 12, 17, 64], [(3, 8), (4, 285)])
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_samson_gives_every_multiprocessor_work(target):
+    device = device_for(target)
+    plan = make_plan(device, 9025, 32, 3, 50)
+    assert blocks(50 * plan.slots, plan.a.columns) * plan.a.splits >= 2 * device.processors
+    assert blocks(150, plan.b.columns) * plan.b.splits >= 2 * device.processors
+
+
+def test_a_billion_pixels_stay_within_the_limits_of_a_grid():
+    plan = make_plan(device_for("sm_90"), 10**9, 32, 3, 50)
+    for tiling in (plan.a, plan.b):
+        assert tiling.splits <= 65_535
+        assert tiling.splits * tiling.span >= 10**9

@@ -1,0 +1,116 @@
+"""The kernels, with a GPU's real tiles, under a checker of every load and store."""
+
+import dataclasses
+import mmap
+
+import numpy as np
+import pytest
+import torch
+import triton
+import triton.language as tl
+
+from edaa_kernels.contract import Schedule
+from edaa_kernels.gpu import solver
+from edaa_kernels.gpu.batch import Batch
+from edaa_kernels.gpu.plan import Device, make_plan
+from edaa_kernels.gpu.tiles import cells
+
+from ..helpers import AWKWARD, assert_matches_reference, python, random_case
+from . import memory_checker
+
+SMALL_GPU = Device("cpu", "a small GPU", "nvidia", 86, 2, 101_376)
+interpreted = pytest.mark.skipif(
+    not triton.knobs.runtime.interpret, reason="runs in a process below"
+)
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    return memory_checker.install(monkeypatch)
+
+
+if not triton.knobs.runtime.interpret:
+
+    def test_the_checker_also_runs_on_a_machine_with_a_gpu():
+        python("-m", "pytest", "-q", __file__, TRITON_INTERPRET="1")
+
+
+@interpreted
+@pytest.mark.parametrize("size", [*AWKWARD, (193, 20, 3, 23)])
+def test_every_access_is_in_bounds_written_and_unshared(size, launched):
+    assert_matches_reference(
+        lambda *a: solver.solve(*a, SMALL_GPU, lambda done: None),
+        lambda *a: solver.replay(*a, SMALL_GPU),
+        *random_case(*size),
+        *(2, 1, 2),
+    )
+    assert len(set(launched)) == 7
+
+
+@triton.jit
+def _copy(source_ptr, target_ptr, shift, stride):
+    at = tl.program_id(0) * stride + tl.arange(0, 8)
+    tl.store(target_ptr + at, tl.load(source_ptr + at + shift))
+
+
+@interpreted
+def test_the_checker_passes_a_sound_kernel_and_catches_each_planted_fault(launched):
+    source, target = torch.arange(24.0), torch.zeros(16)
+    _copy[2,](source, target, 8, 8)
+    assert torch.equal(target, source[8:])
+    for fault, arguments in [
+        ("load is out of bounds", (source, target, 9, 8)),
+        ("store is out of bounds", (source, target, 0, 9)),
+        ("unwritten", (memory_checker.poisoned(16, like=source), target, 0, 8)),
+        ("race", (source, target, 0, 7)),  # both write target[7]
+        ("race", (source, source, 1, 8)),  # one reads what the other writes
+    ]:
+        with pytest.raises(Exception, match=fault):
+            _copy[2,](*arguments)
+
+
+def untouched(*shape):
+    """Gigabytes of addresses, of which only the pages that are used take memory."""
+    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_NORESERVE", 0x4000)
+    memory = mmap.mmap(-1, 4 * int(np.prod(shape)), flags=flags)
+    return torch.frombuffer(memory, dtype=torch.float32).reshape(shape)
+
+
+@triton.jit
+def _far_row(x_ptr, out_ptr, row, stride, WIDENED: tl.constexpr):
+    rows, across = row + tl.arange(0, 1), tl.arange(0, 4)
+    narrow = x_ptr + rows[:, None] * stride + across[None, :]
+    tl.store(
+        out_ptr + across[None, :],
+        tl.load(cells(x_ptr, rows, stride, across) if WIDENED else narrow),
+    )
+
+
+@interpreted
+def test_a_row_past_2_to_the_31_is_reached_and_a_32_bit_offset_is_caught(launched):
+    x, out = untouched(2**17 + 2, 2**14), torch.zeros(4)
+    x[-1, :4] = 7
+    _far_row[1,](x, out, len(x) - 1, 2**14, True)
+    assert out.tolist() == [7] * 4
+    with pytest.raises(Exception, match="out of bounds"):
+        _far_row[1,](x, out, len(x) - 1, 2**14, False)
+
+
+@interpreted
+@pytest.mark.parametrize("rank", [32, 64])
+def test_columns_past_2_to_the_31_give_the_same_bits(rank, launched):
+    plan, schedule = make_plan(SMALL_GPU, 64, rank, 3, 1), Schedule(3, 1, 1, 2)
+    generator = torch.Generator().manual_seed(0)
+    z, log_b0 = (torch.rand(shape, generator=generator) for shape in ((64, rank), (3, 64)))
+    outcomes = []
+    for padded in (64, 2**30 + 64):
+        batch = Batch(plan, schedule, z, 64, 1)
+        batch.plan = dataclasses.replace(plan, padded=padded)
+        batch.log_a, batch.log_b0, batch.logits = (untouched(3, padded) for _ in range(3))
+        batch.log_a[:, :64], batch.log_b0[:, :64] = -np.log(3), log_b0
+        batch.eta_a += 0.1
+        batch.eta_b += 0.1
+        batch.path[0] = z[:3]
+        batch.iterate(0)
+        outcomes.append([*batch.finish(z), batch.log_a[:, :64]])
+    assert all(map(torch.equal, *outcomes))

@@ -1,0 +1,119 @@
+"""On the GPU where there is one, else in the interpreter."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import edaa_triton as edaa
+from edaa_kernels.contract import Schedule
+from edaa_kernels.gpu import device as devices
+from edaa_kernels.gpu import solver
+from edaa_kernels.gpu.batch import Batch
+from edaa_kernels.gpu.plan import make_plan
+from edaa_triton import _backends
+
+from ..helpers import AWKWARD, assert_matches_reference, problem_of, python, random_case
+
+
+def on(device):
+    return (
+        lambda *a: solver.solve(*a, device, lambda done: None),
+        lambda *a: solver.replay(*a, device),
+    )
+
+
+@pytest.mark.parametrize("size", [*AWKWARD, (1025, 20, 3, 20), (40, 257, 2, 2)])
+def test_awkward_sizes_match_the_reference(size, device):
+    assert_matches_reference(*on(device), *random_case(*size))
+
+
+@settings(derandomize=True, deadline=None, max_examples=10, database=None)
+@given(
+    size=st.tuples(st.integers(2, 200), st.integers(2, 70), st.integers(1, 9), st.integers(1, 5)),
+    schedule=st.tuples(*[st.integers(1, 2)] * 3),
+)
+def test_any_size_and_schedule_matches_the_reference(device, size, schedule):
+    assert_matches_reference(*on(device), *random_case(*size), *schedule)
+
+
+def test_an_iteration_is_only_kernel_launches(device):
+    plan = make_plan(device, 64, 32, 3, 2)
+    z = torch.zeros(plan.padded, 32, device=device.torch_name)
+    batch = Batch(plan, Schedule(3, 1, 1, 2), z, 64, 2)
+    batch.path.zero_()
+    calls = set()
+
+    class Spy(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, func, types, args=(), kwargs=None):
+            calls.add(func.__name__)
+            return func(*args, **(kwargs or {}))
+
+    with Spy():
+        batch.iterate(0)
+    assert "__getitem__" in calls
+    assert not calls & {"matmul", "__matmul__", "mm", "bmm", "softmax", "item", "tolist", "numpy"}
+
+
+def test_running_out_of_memory_shrinks_the_batch_and_then_says_so(device, monkeypatch):
+    X, starts = random_case(80, 12, 3, 7)
+    arguments = problem_of(X), starts, range(7), Schedule(3, 2, 2, 2)
+    roomy, sizes, most = on(device)[0](*arguments), [], 2
+
+    def cramped(plan, schedule, z, n_pixels, runs):
+        sizes.append(runs)
+        if runs > most:
+            raise torch.OutOfMemoryError
+        return Batch(plan, schedule, z, n_pixels, runs)
+
+    monkeypatch.setattr(solver, "Batch", cramped)
+    np.testing.assert_allclose(on(device)[0](*arguments).endmembers, roomy.endmembers, atol=1e-6)
+    assert sizes[:3] == [7, 3, 1]
+    most = 0
+    with pytest.raises(MemoryError, match=r"One run on 80 pixels needs .* sample="):
+        on(device)[0](*arguments)
+
+
+@pytest.fixture
+def pretend_gpu(device, monkeypatch):
+    """Shows `auto` a device that it takes for a GPU, whatever runs the kernels."""
+    shown = dataclasses.replace(device, vendor="nvidia", name="a GPU")
+    monkeypatch.setattr(devices, "driver_present", lambda: True)
+    monkeypatch.setattr(devices, "find_device", lambda slot: shown)
+    monkeypatch.setattr(solver, "make_plan", lambda _, *rest: make_plan(device, *rest))
+    _backends._try_gpu.cache_clear()
+    yield
+    _backends._try_gpu.cache_clear()
+
+
+def test_auto_takes_a_gpu_that_agrees_with_the_reference(pretend_gpu, matrix):
+    assert edaa.unmix(matrix, 3, n_runs=1, n_iter=1).backend == "triton"
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "reason"),
+    [(lambda *a: 1 / 0, "ZeroDivisionError"), (lambda *a: None, "differ from the reference")],
+)
+def test_auto_warns_and_uses_the_cpu_when_the_gpu_fails(
+    pretend_gpu, matrix, monkeypatch, sabotage, reason
+):
+    after_a = Batch.after_a
+    monkeypatch.setattr(Batch, "after_a", lambda b, e: (after_a(b, e), b.w.zero_(), sabotage()))
+    with pytest.warns(edaa.UnmixingWarning, match=reason):
+        assert edaa.unmix(matrix, 3, n_runs=1, n_iter=1).backend == "cpu"
+
+
+def test_triton_without_a_gpu_is_an_error_that_says_why():
+    script = """
+import numpy, edaa_triton
+try:
+    edaa_triton.unmix(numpy.eye(4), 2, backend="triton")
+except edaa_triton.BackendError as error:
+    print(error)
+"""
+    hidden = {"TRITON_INTERPRET": None, "CUDA_VISIBLE_DEVICES": "", "HIP_VISIBLE_DEVICES": ""}
+    said = python("-c", script, **hidden).stdout
+    assert "is a CPU build" in said or "finds no GPU" in said

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from edaa_triton import metrics
+from edaa_triton.synthetic import make_scene
+
+from .helpers import close
+
+
+def test_rmse_is_in_percent_and_pooled():
+    found, true = np.array([[0.3, 0.3], [0.4, 0.4]]), np.zeros((2, 2))
+    close(metrics.rmse(found, true, per_material=True), [30, 40], 1e-12)
+    assert metrics.rmse(found, true) == pytest.approx(np.sqrt((900 + 1600) / 2))
+
+
+def test_sad_is_in_degrees_averaged_and_blind_to_scale():
+    found, true = np.array([[5.0, 1], [0, 1]]), np.array([[0.0, 1], [1, 0]])
+    close(metrics.sad(found, true, per_material=True), [90, 45], 1e-9)
+    assert metrics.sad(found, true) == pytest.approx(67.5)
+
+
+def test_one_matching_on_the_abundances_serves_both_metrics():
+    A = np.array([[1.0, 0, 0.5], [0, 1, 0.5]])
+    score = metrics.score(np.eye(2), A[::-1], np.eye(2), A)
+    assert (score.order.tolist(), score.rmse, score.sad) == ([1, 0], 0, pytest.approx(90))
+
+
+def test_the_matching_is_optimal_and_not_greedy():
+    def at(*degrees):
+        return np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+
+    score = metrics.score(at(50, 11), None, at(0, 20))
+    assert (score.order.tolist(), score.rmse) == ([1, 0], None)
+    close(score.sad_per_material, [11, 30], 1e-9)
+
+
+def test_images_and_nan_are_understood(truth):
+    E, A = truth.endmembers[:, [2, 0, 1]].copy(), truth.abundances[..., [2, 0, 1]].copy()
+    E[3], A[0] = np.nan, np.nan
+    score = metrics.score(E, A, truth.endmembers, truth.abundances.reshape(-1, 3).T)
+    assert score.order.tolist() == [1, 2, 0]
+    assert score.rmse + score.sad < 1e-5
+
+
+def test_shapes_that_differ_are_refused(truth):
+    with pytest.raises(ValueError, match="shape"):
+        metrics.rmse(truth.abundances, truth.abundances.swapaxes(0, 1))
+    with pytest.raises(ValueError, match="only 2 were found"):
+        metrics.match(truth.endmembers[:, :2], None, truth.endmembers)
+
+
+def test_a_generated_scene_has_the_noise_light_and_cover_asked_for():
+    scene = make_scene(100, 120, 4, snr=25, illumination=0, rare=0.02)
+    clean = scene.fractions @ scene.endmembers.T
+    assert 10 * np.log10((clean**2).sum() / ((scene.data - clean) ** 2).sum()) == pytest.approx(
+        25, abs=0.1
+    )
+    assert (scene.fractions[..., -1] > 0.5).mean() == pytest.approx(0.02, abs=0.001)
+    assert np.abs(np.diff(scene.fractions, axis=0)).mean() < 0.05
+    assert make_scene(purity=0.7).fractions.max() <= 0.7
+    lit = make_scene(snr=80)
+    light = lit.data.sum(axis=2) / (lit.fractions @ lit.endmembers.sum(axis=0))
+    assert np.log(light).std() == pytest.approx(0.15, abs=0.01)
