@@ -19,11 +19,11 @@ def band_ranges(indices: Iterable[int]) -> str:
 
 
 def size(n_bytes: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB"):
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if n_bytes < 999.5:
             return f"{n_bytes:.3g} {unit}"
         n_bytes /= 1000
-    return f"{n_bytes:,.1f} TB"
+    return f"{n_bytes:,.0f} PB"
 
 
 def dimensions(shape: Iterable[int]) -> str:

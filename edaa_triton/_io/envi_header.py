@@ -55,7 +55,7 @@ class Header:
 
 
 def is_header(head: bytes) -> bool:
-    return re.match(r"\s*(;.*\n\s*)*ENVI(?! ASCII)\b", decode(head), re.IGNORECASE) is not None
+    return re.match(r"\s*(;.*\n\s*)*ENVI(?!\sASCII)\b", decode(head), re.IGNORECASE) is not None
 
 
 def parse_header(text: str, name: str) -> Header:

@@ -40,7 +40,7 @@ def spectral_axis(
     low, high = (200, 20_000) if image else (300, 2600)
     if name is None and counts_up(values):
         return {}
-    if name is None or (name == "nm" and not 10 < values.max() * factor < 1e6):
+    if name is None or (name == "nm" and not 10 < values.max() * factor < 1e5):
         for guess, called in ((1.0, "nanometres"), (1e3, "micrometres")):
             if low <= values.min() * guess and values.max() * guess <= high:
                 notes.append(f"Going by their size, the wavelengths were taken as {called}.")

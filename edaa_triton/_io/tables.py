@@ -84,13 +84,18 @@ class _Layout:
 
         # pandas and R put a row number before everything else.
         first = int(self.has_header)
-        while self.has_header and first < len(grid.cells) - 1 and grid.words[first, numeric].all():
+        without_numbers = np.isnan(grid.numbers[:, numeric]).all(axis=1)
+        worded_rows = without_numbers & grid.words[:, numeric].any(axis=1)
+        while self.has_header and first < len(grid.cells) - 1 and worded_rows[first]:
             first += 1  # a second header row, of units say
         self.first = first
         self.numbered = len(numeric) > 1 and counts_up(grid.numbers[first:, numeric[0]])
         second = grid.numbers[first:, numeric[1]] if len(numeric) > 2 else np.empty(0)
         skip = self.numbered and numeric[1] not in self.across and _regular(second)
         self.down = numeric[int(skip) :]
+        titled_axes = [i for i in self.down if _AXIS_TITLE.search(grid.cells[0][i])]
+        if len(titled_axes) == 1 and _regular(grid.numbers[first:, titled_axes[0]]):
+            self.down = np.r_[titled_axes, self.down[self.down != titled_axes[0]]]
         self.down_title = grid.cells[0][self.down[0]] if self.has_header else ""
         side, top = grid.numbers[first:, self.down[0]], self.top[self.across]
         named = bool(_AXIS_TITLE.search(self.down_title))
@@ -127,6 +132,14 @@ class _Layout:
         if not self.top_is_axis and (self.numbered or self.corner == "") and columns[0] == 0:
             columns = columns[1:]
         others = [i for i in range(len(self.top)) if i not in columns]
+        for i in others if self.top_is_axis else ():
+            # Beside the bands, a title in words is some other quantity. Any other is a damaged band.
+            title, among = grid.cells[0][i], columns[0] < i < columns[-1]
+            in_words = grid.words[0, i] and not re.search(r"^#|\d[.,]?\d|^-?inf", title, re.I)
+            if i and not self.labels[i] and (among or not (in_words or title == "")):
+                raise FormatError(
+                    f"{grid.name}, line {grid.lines[0]}: {title!r} is not a wavelength."
+                )
         label = next((i for i in others if self.labels[i]), others[0] if others else None)
         names = ["" if label is None else row[label] for row in grid.cells[first:]]
         unused = ", ".join(repr(grid.cells[0][i]) for i in others if i != label)
@@ -151,8 +164,8 @@ def _without_plot_header(text: str) -> str:
 
 
 def parse_table(text: str, name: str, band_axis: int | None, decimal: str | None) -> Table:
-    if text.lstrip().startswith("ENVI ASCII Plot File"):
-        text, band_axis = _without_plot_header(text.lstrip()), 0
+    if re.match(r"\s*ENVI\sASCII", text):
+        text, band_axis = _without_plot_header(text.lstrip().replace("\xa0", " ")), 0
     layout = _Layout(parse_grid(text, name, decimal))
     if band_axis is None:
         band_axis = layout.band_axis()

@@ -75,6 +75,8 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
         chunk = 32
         a_shape = {32: (32, 32, 4), 64: (16, 64, 8)}.get(slots, (64, 16, 4))
         b_shape = (32, 64, 4)
+        if device.capability == 75 and slots == 1:
+            a_shape = (32, 16, 4)
     # TF32 alone moves abundances by up to 0.1. Three TF32 products are as good as float32.
     tensor_cores = device.vendor == "nvidia" and device.capability >= 80
     compiler = {"num_stages": 2 if device.shared_bytes > 65_536 else 1, "enable_fp_fusion": True}
