@@ -1,8 +1,8 @@
 """Drawing outlying pixels more often, so that a sample does not lose a rare material.
 
-A material with a share f lies about 1 / sqrt(f) standard deviations out along a leading axis. Pixels
-that lie further out than any common material can are drawn up to MOST_BOOST times as often. The
-others are all equally likely, so an ordinary scene gets an almost uniform sample.
+A material with a share f lies about 1 / sqrt(f) standard deviations out along a leading axis.
+Pixels that lie further out than any common material can are drawn up to MOST_BOOST times as often.
+The others are all equally likely, so an ordinary scene gets an almost uniform sample.
 """
 
 from dataclasses import dataclass

@@ -133,7 +133,7 @@ class _Layout:
             columns = columns[1:]
         others = [i for i in range(len(self.top)) if i not in columns]
         for i in others if self.top_is_axis else ():
-            # Beside the bands, a title in words is some other quantity. Any other is a damaged band.
+            # Beside the bands, a title in words is another quantity. Any other is a damaged band.
             title, among = grid.cells[0][i], columns[0] < i < columns[-1]
             in_words = grid.words[0, i] and not re.search(r"^#|\d[.,]?\d|^-?inf", title, re.I)
             if i and not self.labels[i] and (among or not (in_words or title == "")):

@@ -75,7 +75,8 @@ def enmap(folder):
     order = np.r_[0:9, 10, 9, 11:BANDS]  # the two detectors overlap
     bands = "".join(
         f'<bandID number="{number}"><wavelengthCenterOfBand>{NM[band]}</wavelengthCenterOfBand>'
-        "<FWHMOfBand>8</FWHMOfBand><GainOfBand>0.0001</GainOfBand><OffsetOfBand>0</OffsetOfBand></bandID>"
+        "<FWHMOfBand>8</FWHMOfBand><GainOfBand>0.0001</GainOfBand>"
+        "<OffsetOfBand>0</OffsetOfBand></bandID>"
         for number, band in enumerate(order, 1)
     )
     xml = f"<level_X><specific><bandCharacterisation>{bands}</bandCharacterisation></specific></level_X>"

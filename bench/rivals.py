@@ -1,0 +1,26 @@
+"""Other archetypal analysis packages, each as a function from unit columns X and p to (E, A)."""
+
+import numpy as np
+
+
+def spams(X, p):
+    import spams
+
+    E, A, _ = spams.archetypalAnalysis(
+        np.asfortranarray(X, np.float64),
+        p=p,
+        returnAB=True,
+        computeXtX=True,
+        stepsFISTA=3,
+        stepsAS=100,
+        randominit=False,
+    )
+    return E, A.toarray()
+
+
+def archetypes(X, p):
+    from archetypes import AA
+
+    model = AA(p, method="pgd", random_state=0)
+    A = model.fit_transform(np.ascontiguousarray(X.T, np.float64))
+    return model.archetypes_.T, A.T

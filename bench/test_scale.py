@@ -1,0 +1,107 @@
+"""Whole scenes and clusters. The larger file takes 9 GB in the temporary folder."""
+
+import json
+
+import h5py
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_triton.synthetic import make_scene
+
+from . import scenes
+from .timing import MEGABYTES, in_new_process, once, seconds
+
+ROWS, COLUMNS, BANDS, P = 1280, 1242, 285, 6
+COMMAND = f"""{MEGABYTES}
+import os, sys, time
+began = time.perf_counter()
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+from edaa_triton._cli.main import main
+assert main(["unmix", sys.argv[1], "-p", "6", "-o", sys.argv[2], "--backend", "cpu", "-q"]) == 0
+print(time.perf_counter() - began, megabytes("VmHWM"))
+"""
+
+
+def write_emit(path, scene):
+    rows, columns = np.mgrid[:1900, :1900] - 950.0  # a swath at 30 degrees to the grid
+    down, across = (
+        0.866 * rows + 0.5 * columns + ROWS / 2,
+        0.866 * columns - 0.5 * rows + COLUMNS / 2,
+    )
+    inside = (down >= 0) & (down < ROWS) & (across >= 0) & (across < COLUMNS)
+    with h5py.File(path, "w") as file:
+        file["reflectance"] = scene.data
+        file["sensor_band_parameters/wavelengths"] = scene.wavelengths
+        file["location/glt_y"], file["location/glt_x"] = (
+            inside * (x.astype("i4") + 1) for x in (down, across)
+        )
+        file.attrs["geotransform"] = [10, 0.0005, 0, 50, 0, -0.0005]
+
+
+def write_ten_times(path, scene):
+    counts = (10_000 * scene.data).astype("<i2").transpose(0, 2, 1).tobytes()
+    with path.open("wb") as file:
+        for _ in range(10):
+            file.write(counts)
+    fields = {
+        "samples": COLUMNS,
+        "lines": 10 * ROWS,
+        "bands": BANDS,
+        "data type": 2,
+        "interleave": "bil",
+    }
+    path.with_suffix(".hdr").write_text(
+        "ENVI\n" + "".join(f"{k} = {v}\n" for k, v in fields.items())
+    )
+
+
+def test_whole_scenes_from_file_to_folder(benchmark, record, tmp_path):
+    scene, urban = make_scene(ROWS, COLUMNS, P, bands=BANDS), scenes.urban_size()
+    files = {"EMIT-size, float32": tmp_path / "emit.nc", "Ten times, int16": tmp_path / "ten.img"}
+    write_emit(tmp_path / "emit.nc", scene)
+    write_ten_times(tmp_path / "ten.img", scene)
+    del scene
+    edaa.unmix(urban.X[:, :500], P, n_runs=2, backend="cpu").fractions()
+    unit, found = seconds(edaa.unmix, urban.X, P, backend="cpu", threads=2), []
+
+    def measure():
+        for name, path in files.items():
+            wall, peak = in_new_process(COMMAND, path, out := tmp_path / path.stem)
+            parts = json.loads((out / "run.json").read_text())["timings"]
+            row = {"File": name, "GB": path.stat().st_size / 1e9, "Peak MB": peak, "Seconds": wall}
+            record(
+                "whole-scenes",
+                row | {"Urban-size calls": wall / unit} | {f"{k}, s": v for k, v in parts.items()},
+            )
+            found.append((wall, peak))
+            path.unlink()
+
+    once(benchmark, measure)
+    (wall, peak), (long_wall, long_peak) = found
+    assert peak <= 1000
+    assert wall <= 5 * unit
+    assert long_peak <= 1500
+    assert long_wall <= 10 * wall
+
+
+def test_two_workers_against_one(benchmark, record, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    np.save(tmp_path / "scene.npy", scenes.urban_size().X.T.reshape(307, 307, -1))
+    scene = edaa.read(tmp_path / "scene.npy")
+
+    def timed(workers):
+        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with (
+            distributed.LocalCluster(n_workers=workers, **options) as cluster,
+            cluster.get_client() as client,
+        ):
+            edaa.unmix(scene, P, n_runs=4, n_iter=2, backend="cpu", client=client)
+            return seconds(edaa.unmix, scene, P, backend="cpu", client=client)
+
+    one, two = once(benchmark, lambda: (timed(1), timed(2)))
+    record(
+        "workers",
+        {"One worker, s": one, "Two workers, s": two, "Ratio": one / two, "Target": "1.6"},
+    )
+    assert one / two >= 1.6
