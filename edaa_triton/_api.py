@@ -89,10 +89,12 @@ def unmix(
 
     executor = resources.executor()
     with progress_bar(progress, "unmixing") as told:
-        found, prepared = fit([scene], settings, executor, told, given)
+        found, prepared, abundances = fit([scene], settings, executor, told, given)
     (source,) = live_sources([scene], found, prepared, resources)
     result = Unmixing(
         found, source, band_axis=band_axis, estimate=p if isinstance(p, Estimate) else None
     )
     warn_all(result.warnings)
+    if prepared.n_fit == prepared.survey.valid:  # the fit has replayed every pixel already
+        result._keep_abundances(abundances)
     return result._computed()

@@ -33,7 +33,7 @@ class _Inspection:
     axes: Array
     spreads: Array
     weights: Array
-    shares: Array
+    abundances: Array
     area: AreaModel
     findings: Findings
 
@@ -74,11 +74,11 @@ def _inspect(
         paths = choice.aligned(solution.path, runs)[:, :n_iter]
         return backend.replay(coordinates, paths, solution.eta_a[runs], settings.a_steps)
 
-    def block_shares(rows: slice) -> Array:
-        found = replay(choice.members, problem.coordinates[rows])
-        return np.asarray(found.sum(axis=(0, 2), dtype=np.float64))
+    def block_abundances(rows: slice) -> Array:
+        return np.asarray(replay(choice.members, problem.coordinates[rows]).mean(axis=0))
 
-    shares = np.sum(list(thread_map(block_shares, row_blocks(problem.pixels), place.threads)), 0)
+    blocks = row_blocks(problem.pixels)
+    abundances = np.hstack(list(thread_map(block_abundances, blocks, place.threads)))
     some = slice(None, None, -(-len(sample.norms) // _PIXELS_INSPECTED))
     selected = choice.members[:1]
     findings = Findings(
@@ -94,10 +94,11 @@ def _inspect(
             lambda n_iter: replay(selected, problem.coordinates[some], n_iter)[0],
         ),
     )
-    shares /= shares.sum()
     scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
     area = area_model(problem, centre, scales, weights, some)
-    return _Inspection(sample.numbers, sample.axes, sample.spreads, weights, shares, area, findings)
+    return _Inspection(
+        sample.numbers, sample.axes, sample.spreads, weights, abundances, area, findings
+    )
 
 
 def choose_backends(settings: Settings, executor: Local) -> tuple[str, list[str]]:
@@ -126,7 +127,8 @@ def fit(
     executor: Local,
     progress: Progress,
     given: GivenStarts | None = None,
-) -> tuple[Fit, Prepared]:
+) -> tuple[Fit, Prepared, Array]:
+    """Also returns how the pixels were prepared, and the abundances (p, N) of the fitted ones."""
     began = time.perf_counter()
     if given is not None:
         settings = replace(settings, n_runs=len(given.gamma))
@@ -151,7 +153,8 @@ def fit(
         choice,
     )
 
-    by_share = np.argsort(-seen.shares, kind="stable")
+    shares = seen.abundances.mean(axis=1, dtype=np.float64)
+    by_share = np.argsort(-shares, kind="stable")
     choice = replace(choice, orders=choice.orders[:, by_share])
     findings = seen.findings.reordered(by_share)
     average = choice.aligned(endmembers, choice.members).mean(axis=0)
@@ -195,11 +198,11 @@ def fit(
         members=choice.members,
         n_compared=len(choice.compared),
         endmember_spread=spread,
-        shares=seen.shares[by_share],
+        shares=shares[by_share],
         pixel_numbers=seen.numbers,
         weights=seen.weights[by_share].astype(model.paths.dtype),
         warnings=tuple(warnings),
         notes=tuple(prepared.notes),
         timings={"prepare": ready - began, "solve": time.perf_counter() - ready},
     )
-    return found, prepared
+    return found, prepared, seen.abundances[by_share]

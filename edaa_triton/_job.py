@@ -35,7 +35,7 @@ class Job:
             guess, _ = estimate(scenes, settings, self.max_p, self.resources)
             settings = replace(settings, p=guess.p)
         with progress_bar(self.resources.progress, "unmixing") as told:
-            found, prepared = fit(scenes, settings, self.resources.executor(), told, self.starts)
+            found, prepared, _ = fit(scenes, settings, self.resources.executor(), told, self.starts)
         sources = list(live_sources(scenes, found, prepared, self.resources))
         matches = (
             None if self.library is None else identify(found.model, self.library, self.max_angle)

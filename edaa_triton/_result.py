@@ -213,6 +213,12 @@ class Unmixing:
             self._layers[name] = shaped_like(self._source.layer(name), self._source.grid)
         return self._layers[name]
 
+    def _keep_abundances(self, of_fitted_pixels: Array) -> None:
+        grid = self._source.grid
+        whole = np.full((int(np.prod(grid)), len(of_fitted_pixels)), np.nan, of_fitted_pixels.dtype)
+        whole[self._fit.pixel_numbers] = of_fitted_pixels.T
+        self._layers["abundances"] = shaped_like(whole, grid)
+
     def _computed(self) -> "Unmixing":
         if self._live("mapping").cheap:
             self._layer("abundances")

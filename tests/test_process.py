@@ -115,7 +115,8 @@ import signal, threading, numpy, edaa_triton
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X = numpy.random.default_rng(0).random((8, 190_000))
 try:
-    edaa_triton.unmix(X, 2, n_runs={runs}, n_iter=500_000, backend="cpu", progress=lambda _: print(flush=True))
+    tell = lambda _: print(flush=True)
+    edaa_triton.unmix(X, 2, n_runs={runs}, n_iter=200_000, backend="cpu", progress=tell)
 except KeyboardInterrupt:
     print("stopped", threading.active_count())
 """
@@ -136,5 +137,5 @@ def test_the_wheel_holds_both_packages_and_runs_outside_the_checkout(tmp_path):
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), site := tmp_path / "site", "zip")
     assert (site / "edaa_triton/py.typed").exists()
     assert (site / "edaa_triton/_report/report.html").exists()
-    script = "import edaa_triton._cli.main as m, edaa_kernels.cpu.solver as k; print(m.__file__, k.__file__)"
+    script = "import edaa_triton._cli.main as m, edaa_kernels.cpu.solver as k; print(m, k)"
     assert python("-P", "-c", script, PYTHONPATH=str(site)).stdout.count(str(site)) == 2

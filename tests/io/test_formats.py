@@ -214,12 +214,7 @@ def test_a_file_cut_anywhere_is_refused_and_never_misread(name, tmp_path):
     path = (files.PLACED | files.UNPLACED)[name](tmp_path)
     binary = edaa.read(path).path
     whole = binary.read_bytes()
-    for size in np.random.default_rng(0).integers(1, len(whole) - 30, 12).tolist() + [
-        3,
-        9,
-        40,
-        130,
-    ]:
+    for size in (*np.random.default_rng(0).integers(1, len(whole) - 30, 12), 3, 9, 40, 130):
         binary.write_bytes(whole[:size])
         try:
             found = edaa.read(path).data

@@ -17,21 +17,26 @@ _BATCH_COLUMNS = 16  # enough independent work to hide latency, little enough fo
 
 
 @helper
-def descend(log_a: Array, a: Array, linear: Array, gram: Array, live: Array, steps: int) -> None:
+def descend(
+    log_a: Array, a: Array, linear: Array, gram: Array, calm: Array, live: Array, steps: int
+) -> None:
     """Take `steps` steps on one tile, for every run. Updates `log_a` and fills `a`.
 
-    Gradients are taken relative to that of a run's last endmember, which therefore needs none.
+    Gradients are taken relative to that of a run's last endmember, which therefore needs none. A
+    `calm` run's logits cannot stray far, so their maximum is brought back to 0 only at the end.
     """
-    columns, p = gram.shape
-    batch = max(1, _BATCH_COLUMNS // p) * p
-    for start in range(0, columns, batch):
-        stop = min(start + batch, columns)
+    p = gram.shape[1]
+    batch = max(1, _BATCH_COLUMNS // p)
+    for start in range(0, len(calm), batch):
+        runs = range(start, min(start + batch, len(calm)))
         for step in range(steps + 1):
-            for j in range(start, stop):
-                for lane in range(0, TILE, WIDTH):
-                    store(a, (j, lane), exp2(load(log_a, (j, lane))))
-            for first in range(start, stop, p):
-                last = first + p - 1
+            for run in runs:
+                last_unchanged = calm[np.uintp(run)] and 0 < step < steps
+                for j in range(run * p, run * p + p - last_unchanged):
+                    for lane in range(0, TILE, WIDTH):
+                        store(a, (j, lane), exp2(load(log_a, (j, lane))))
+            for run in runs:
+                first, last = run * p, run * p + p - 1
                 for lane in range(0, TILE, WIDTH):
                     total = load(a, (last, lane))
                     for j in range(first, last):
@@ -42,17 +47,19 @@ def descend(log_a: Array, a: Array, linear: Array, gram: Array, live: Array, ste
                         for j in range(first, last + 1):
                             store(a, (j, lane), load(a, (j, lane)) * scale)
                         continue
-                    top = load(log_a, (last, lane))
                     for j in range(first, last):
                         row = np.uintp(j)
                         pull = splat(gram[row, 0]) * load(a, (first, lane))
                         for k in range(1, p):
                             pull = fma(splat(gram[row, k]), load(a, (first + k, lane)), pull)
-                        logit = load(log_a, (j, lane)) + fma(pull, scale, load(linear, (j, lane)))
-                        store(log_a, (j, lane), logit)
-                        top = maximum(top, logit)
-                    for j in range(first, last + 1):
-                        store(log_a, (j, lane), load(log_a, (j, lane)) - top)
+                        gradient = fma(pull, scale, load(linear, (j, lane)))
+                        store(log_a, (j, lane), load(log_a, (j, lane)) + gradient)
+                    if step == steps - 1 or not calm[np.uintp(run)]:
+                        top = load(log_a, (last, lane))
+                        for j in range(first, last):
+                            top = maximum(top, load(log_a, (j, lane)))
+                        for j in range(first, last + 1):
+                            store(log_a, (j, lane), load(log_a, (j, lane)) - top)
 
 
 @helper
@@ -68,7 +75,7 @@ def a_pass(tiles: Tiles, group: Group, scratch: Scratch, part: int, steps: int) 
         multiply(
             linear, scratch.free, group.a_linear, scratch.free, tiles.by_axis[tile], np.bool_(False)
         )
-        descend(group.log_a[tile], a, linear, group.a_gram, tiles.live[tile], steps)
+        descend(group.log_a[tile], a, linear, group.a_gram, group.calm, tiles.live[tile], steps)
         multiply(moment, every, a, every, tiles.by_pixel[tile], tile > tiles.slices[part])
         for first in range(0, columns, p):
             for j in range(p):
@@ -87,6 +94,7 @@ def replay_tiles(
     by_axis: Array,
     linear_path: Array,
     gram_path: Array,
+    calm: Array,
     steps: int,
     log_a: Array,
     out: Array,
@@ -98,4 +106,4 @@ def replay_tiles(
     for tile in range(len(by_axis)):
         for t in range(len(linear_path)):
             multiply(linear, free, linear_path[t], free, by_axis[tile], np.bool_(False))
-            descend(log_a[tile], out[tile], linear, gram_path[t], live, steps)
+            descend(log_a[tile], out[tile], linear, gram_path[t], calm[t], live, steps)

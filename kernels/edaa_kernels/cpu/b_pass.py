@@ -24,6 +24,7 @@ from .vector import (
     store,
 )
 
+_BATCH = 24  # columns at a time: whole blocks at every width, and within the L1 cache
 _TOO_HEAVY = np.float32(2.0 ** (EXP2_LIMIT - 30))
 
 
@@ -61,27 +62,29 @@ def b_pass(tiles: Tiles, group: Group, scratch: Scratch, part: int) -> None:
             active[np.uintp(count)] = column
             count += log_mass[np.uintp(tile), column] >= cutoff[column]
         visits += count
-        chosen, packed = active[:count], scratch.numbers[:count]
-        multiply(products, packed, group.w, chosen, tiles.by_axis[tile], np.bool_(False))
-        for i in range(count):
-            at = np.uintp(active[i])
-            prefetch(log_b0, (tile + 1, at, 0))  # neighbouring tiles matter to the same columns
-            if i < tiles.by_axis.shape[1]:
-                prefetch(tiles.by_axis, (tile + 1, i, 0))
-                prefetch(tiles.by_pixel, (tile, 2 * i, 0))
-            while True:
-                shift = splat(shifts[at])
-                total = splat(0)
-                for lane in range(0, TILE, WIDTH):
-                    logit = load(products, (i, lane)) + load(log_b0, (tile, at, lane))
-                    weight = exp2(minimum(logit - shift, splat(EXP2_LIMIT)))
-                    store(weights, (i, lane), weight)
-                    total = total + weight
-                mass = lane_sum(total)
-                if mass < _TOO_HEAVY:
-                    break
-                _raise_shift(group, part, tile, active[i], products[i])
-            totals[at] += mass
-            log_mass[np.uintp(tile), at] = log2_above(mass) + shifts[at]
-        multiply(moment, chosen, weights, packed, tiles.by_pixel[tile], np.bool_(True))
+        for start in range(0, count, _BATCH):
+            chosen = active[start : min(start + _BATCH, count)]
+            packed = scratch.numbers[: len(chosen)]
+            multiply(products, packed, group.w, chosen, tiles.by_axis[tile], np.bool_(False))
+            for i in range(len(chosen)):
+                at = np.uintp(chosen[i])
+                prefetch(log_b0, (tile + 1, at, 0))  # neighbours matter to the same columns
+                if start + i < tiles.by_axis.shape[1]:
+                    prefetch(tiles.by_axis, (tile + 1, start + i, 0))
+                    prefetch(tiles.by_pixel, (tile + 1, 2 * (start + i), 0))
+                while True:
+                    shift = splat(shifts[at])
+                    total = splat(0)
+                    for lane in range(0, TILE, WIDTH):
+                        logit = load(products, (i, lane)) + load(log_b0, (tile, at, lane))
+                        weight = exp2(minimum(logit - shift, splat(EXP2_LIMIT)))
+                        store(weights, (i, lane), weight)
+                        total = total + weight
+                    mass = lane_sum(total)
+                    if mass < _TOO_HEAVY:
+                        break
+                    _raise_shift(group, part, tile, chosen[i], products[i])
+                totals[at] += mass
+                log_mass[np.uintp(tile), at] = log2_above(mass) + shifts[at]
+            multiply(moment, chosen, weights, packed, tiles.by_pixel[tile], np.bool_(True))
     group.part_visits[part] += visits

@@ -61,7 +61,8 @@ def add_fit(
             row = pixels[members[i]]
             for band in range(bands):
                 block[band, i] = row[band]
-        descend(group.log_a[tile], a, scratch.values, group.a_gram, tiles.live[tile], np.intp(0))
+        log_a, live = group.log_a[tile], tiles.live[tile]
+        descend(log_a, a, scratch.values, group.a_gram, group.calm, live, np.intp(0))
         for run in range(len(fit)):
             for lane in range(0, TILE, WIDTH):
                 total = splat(0)

@@ -57,5 +57,5 @@ def advance(
                 if rules.skip:
                     choose_cutoffs(tiles, group)
             elif iteration < len(group.path):
-                record_e(group, iteration)
+                record_e(tiles, group, iteration, rules.a_steps)
             group.steps_done[0] = step + 1

@@ -27,12 +27,12 @@ from ..contract import (
 from .a_pass import replay_tiles
 from .finish import add_endmembers, add_fit
 from .iterate import Rules, advance
-from .state import LOG2_E, NOTHING, make_group, make_scratch
+from .state import CALM_BITS, LOG2_E, NOTHING, make_group, make_scratch
 from .target import STRIP, TILE, on_compilation, read_only, round_up
-from .tiles import Tiles, aligned_zeros, make_tiles, pad_to_tiles, transpose_tiles
+from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 
-GROUP_COLUMNS = 80
-"""Enough columns to pay for bringing a tile from memory, few enough for the L1 and L2 caches."""
+GROUP_COLUMNS = 110
+"""Enough columns to pay for bringing a tile from memory, few enough for the L2 cache."""
 
 _STATE_BYTES = 2 << 30  # over all threads; past it groups shrink, down to one run
 
@@ -165,10 +165,12 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Arra
     scaled = (e - e[:, :, -1:]) * (eta_a * LOG2_E)[:, None, None]
     linear = np.ascontiguousarray(scaled.reshape(n_iter, -1, rank), np.float32)
     gram = np.ascontiguousarray((-scaled @ e.mT).reshape(n_iter, -1, p), np.float32)
+    moves = np.linalg.norm(linear, axis=2) * largest_norm(coordinates) + np.abs(gram).max(axis=2)
+    calm = (a_steps - 1) * moves.reshape(n_iter, count, p).max(axis=2) <= CALM_BITS
     by_axis = transpose_tiles(pad_to_tiles(coordinates, rank), rank)
     log_a, out = aligned_zeros(2, len(by_axis), count * p, TILE)
     scratch, live = make_scratch(count, p), np.ones(TILE, np.float32)
-    replay_tiles(by_axis, linear, gram, a_steps, log_a, out, scratch, live)
+    replay_tiles(by_axis, linear, gram, calm, a_steps, log_a, out, scratch, live)
     by_column: Array = out.swapaxes(0, 1).reshape(count, p, len(by_axis) * TILE)
     return by_column[:, :, : len(coordinates)]
 

@@ -13,6 +13,8 @@ from .tiles import Tiles, aligned_zeros
 from .vector import WIDTH
 
 LOG2_E = float(np.log2(np.e))
+CALM_BITS = 34.0
+"""exp2 clamps at 2^-60, which is below float32 rounding even beside a largest share of 2^-34."""
 NOTHING = -1e30
 """The logarithm of zero, kept finite so that differences of it are not NaN."""
 
@@ -24,6 +26,7 @@ class Group(NamedTuple):
     # What the A pass reads
     a_linear: Array  # (columns, r): eta_a D, with D = E less its last endmember
     a_gram: Array  # (columns, p): -eta_a D^T E
+    calm: Array  # (runs,): whether no logit can move by more than CALM_BITS within the pass
     # What the B pass reads
     w: Array  # (columns, r)
     drift: Array  # (2 r + 1, columns padded): the last step of W, its absolute value, some slack
@@ -75,6 +78,7 @@ def make_group(tiles: Tiles, schedule: Schedule, runs: int) -> Group:
         log_a=aligned_zeros(n_tiles, columns, TILE),
         a_linear=aligned_zeros(columns, rank),
         a_gram=aligned_zeros(columns, p),
+        calm=np.zeros(runs, bool),
         w=aligned_zeros(columns, rank),
         drift=aligned_zeros(2 * rank + 1, padded),
         start_shift=np.full(padded, NOTHING, np.float32),

@@ -19,6 +19,7 @@ class Tiles(NamedTuple):
     live: Array  # (tiles, TILE): 1 for a pixel, 0 for padding
     boxes: Array  # (tiles, 2 r + 1): centre and half-widths of the tile's bounding box, then 1
     reach: Array  # (r,): the largest absolute value on each axis
+    radius: float  # the largest norm of a pixel
     numbers: Array  # 0, 1, ... tiles - 1
     slices: Array  # (slices + 1,): first tile of each. Set by N alone, never by the thread count.
 
@@ -63,6 +64,10 @@ def transpose_tiles(by_pixel: Array, rank: int) -> Array:
     return by_axis
 
 
+def largest_norm(coordinates: Array) -> float:
+    return float(np.sqrt(np.einsum("ij,ij->i", coordinates, coordinates).max(initial=0)))
+
+
 def make_tiles(coordinates: Array) -> Tiles:
     n, rank = coordinates.shape
     order = _kd_order(coordinates)
@@ -79,6 +84,7 @@ def make_tiles(coordinates: Array) -> Tiles:
         live=live,
         boxes=np.ascontiguousarray(boxes),
         reach=np.maximum(high, -low).max(axis=0),
+        radius=largest_norm(coordinates),
         numbers=np.arange(count),
         slices=np.arange(n_slices + 1) * count // n_slices,
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .state import LOG2_E, NOTHING, Group
+from .state import CALM_BITS, LOG2_E, NOTHING, Group
 from .target import helper
 from .tiles import Tiles
 
@@ -77,7 +77,7 @@ def step_w(tiles: Tiles, group: Group) -> None:
 
 
 @helper
-def record_e(group: Group, iteration: int) -> None:
+def record_e(tiles: Tiles, group: Group, iteration: int, a_steps: int) -> None:
     """Add E to the path, and make from it the operands of the A pass."""
     columns, rank = group.e.shape
     p = group.s.shape[1]
@@ -96,3 +96,14 @@ def record_e(group: Group, iteration: int) -> None:
             for k in range(rank):
                 inner += (np.float64(path[column, k]) - path[last, k]) * path[first + j, k]
             group.a_gram[column, j] = -eta * inner
+    for run in range(len(group.calm)):
+        # A step moves logit j by a_linear[j] . z + a_gram[j] . a, and a is on the simplex.
+        farthest = 0.0
+        for column in range(run * p, run * p + p):
+            square, pull = 0.0, 0.0
+            for k in range(rank):
+                square += np.float64(group.a_linear[column, k]) ** 2
+            for j in range(p):
+                pull = max(pull, abs(group.a_gram[column, j]))
+            farthest = max(farthest, math.sqrt(square) * tiles.radius + pull)
+        group.calm[run] = (a_steps - 1) * farthest <= CALM_BITS
