@@ -1,6 +1,7 @@
-"""Each benchmark records its rows before it asserts its target. --publish writes them to docs/."""
+"""Each benchmark records its rows before it asserts its target."""
 
 import json
+import os
 from collections import defaultdict
 
 import pytest
@@ -8,10 +9,6 @@ import pytest
 from .publish import DOCS, hardware, publish, table
 
 _TABLES = defaultdict(list)
-
-
-def pytest_addoption(parser):
-    parser.addoption("--publish", action="store_true", help="rewrite the tables under docs/")
 
 
 @pytest.fixture
@@ -50,13 +47,9 @@ def _plot(rows):
     figure.savefig(DOCS / "speed.png", dpi=110)
 
 
-def pytest_terminal_summary(terminalreporter, config):
+def pytest_terminal_summary():
     for name, rows in _TABLES.items():
-        text = table(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows])
-        if config.getoption("--publish"):
-            publish(name, text)
-        else:
-            terminalreporter.write_line(f"\n{text}")
-    if config.getoption("--publish") and "plain-loop" in _TABLES:
+        publish(name, table(list(rows[0]), [map(_cell, row.values()) for row in rows]))
+    if os.environ.get("EDAA_PUBLISH") and "plain-loop" in _TABLES:
         publish("hardware", f"Measured on: {hardware()}.")
         _plot(_TABLES["plain-loop"])

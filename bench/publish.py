@@ -1,4 +1,4 @@
-"""Puts a table into the page under docs/ that has a place for it."""
+"""Prints a table and, with EDAA_PUBLISH=1, puts it in the page under docs/ that has its place."""
 
 import os
 import platform
@@ -22,6 +22,8 @@ def table(header, rows):
 
 def publish(name, text):
     print(f"<!-- {name} -->\n{text}\n<!-- /{name} -->", flush=True)
+    if not os.environ.get("EDAA_PUBLISH"):
+        return
     place = re.compile(rf"(?s)(<!-- {name} -->\n).*?(<!-- /{name} -->)")
     for page in DOCS.glob("*.md"):
         if place.search(old := page.read_text()):

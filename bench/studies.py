@@ -1,4 +1,7 @@
-"""Accuracy studies behind the docs' tables: `python -m bench.studies [NAME ...]`."""
+"""Accuracy studies behind the docs' tables: `python -m bench.studies [NAME ...]`.
+
+Those that have a target return their numbers, and the slow tests assert on them.
+"""
 
 import sys
 import time
@@ -24,7 +27,7 @@ def _both(scene, **options):
 
 
 def consensus():
-    rows = []
+    rows, outcome = [], {}
     for name, load in scenes.REAL.items():
         scene, found = load(), {"paper": [], "consensus": []}
         for seed in SEEDS:  # side by side, so that the machine's noise hits both alike
@@ -37,11 +40,13 @@ def consensus():
             rmse, sad, seconds = np.median(results, axis=0)
             ratio = seconds / np.median(found["paper"], axis=0)[2]
             worst = max(result[0] for result in results)
+            outcome[name, ensemble] = rmse, sad, worst
             rows.append(
                 [name, ensemble, *(f"{x:.2f}" for x in (rmse, sad, worst)), f"{ratio:.1f}x"]
             )
     header = ["Scene", "Ensemble", "Median RMSE", "Median SAD", "Worst RMSE", "Time"]
     publish("consensus", table(header, rows))
+    return outcome
 
 
 def consensus_generated():
@@ -61,6 +66,7 @@ def consensus_generated():
     ]
     header = ["Ensemble", "Mean RMSE", "Mean SAD", "Median RMSE", "Median SAD", "Scenes won by 0.5"]
     publish("consensus-generated", table(header, rows))
+    return found
 
 
 def _jasper_resampled(n_pixels):
@@ -129,18 +135,20 @@ def fractions():
     for name, light in (("even light", 0), ("light varying by 15%", 0.15)):
         mixtures = (scenes.uneven_brightness(number, light) for number in range(100, 112))
         cases[f"12 generated, {name}"] = [(scene.data, scene.fractions) for scene in mixtures]
-    rows = []
+    rows, every = [], []
     for name, pairs in cases.items():
         errors = []
         for X, true in pairs:
             result = edaa.unmix(X, true.shape[2])
             maps = result.abundances, result.fractions()
             errors.append([metrics.score(None, found, None, true).rmse for found in maps])
+        every += errors
         halved = sum(after <= before / 2 for before, after in errors)
         rows.append(
             [name, *(f"{x:.2f}" for x in np.median(errors, axis=0)), f"{halved} of {len(pairs)}"]
         )
     publish("fractions", table(["Scenes", "Abundances", "Fractions", "Error halved on"], rows))
+    return np.array(every)
 
 
 def hysu():
@@ -165,22 +173,27 @@ def count():
     found = [(edaa.estimate_p(X), p) for X, p in map(scenes.countable, range(60))]
     ours, theirs = (sum(getattr(e, name) == p for e, p in found) for name in ("p", "hysime"))
     rows = [["60 generated", "3 to 8", f"{ours} right", f"{theirs} right"]]
+    misses = []
     for name, load in scenes.REAL.items():
         scene = load()
         estimates = [edaa.estimate_p(scene.X, seed=seed) for seed in range(5)]
+        misses += [abs(e.p - scene.p) for e in estimates]
         rows.append([name, scene.p, ", ".join(str(e.p) for e in estimates), estimates[0].hysime])
     publish("count", table(["Scenes", "True p", "estimate_p", "HySime"], rows))
+    return ours / len(found), misses
 
 
 def rank():
-    rows = []
+    rows, outcome = [], []
     for name, load in scenes.REAL.items():
-        changes = np.median(rank_changes(load()), axis=0)
+        changes = np.median(_rank_changes(load()), axis=0)
+        outcome.append(changes)
         rows.append([name, *(f"{change:.4f}" for change in changes)])
     publish("rank", table(["Scene", "Median change in RMSE", "Median change in SAD"], rows))
+    return np.array(outcome)
 
 
-def rank_changes(scene):
+def _rank_changes(scene):
     """How far rank="auto" moves RMSE and SAD from rank="full", for each of 50 single runs."""
     pairs = [
         [_both(scene, n_runs=1, seed=seed, rank=r) for r in ("auto", "full")] for seed in range(50)

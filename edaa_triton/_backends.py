@@ -155,6 +155,8 @@ def _try_gpu(slot: int | None) -> tuple[str, str | None]:
         if device.vendor == "interpreter":
             return "cpu", None
         difference = disagreement(_Triton(device))
+    except gpu.NoGpuError as error:  # other drivers are also there for mere built-in graphics
+        return "cpu", str(error) if gpu.nvidia_driver_present() else None
     except Exception as error:  # drivers and compilers fail in any way, and each is reported
         return "cpu", f"{type(error).__name__}: {error}"
     if difference <= AGREEMENT:

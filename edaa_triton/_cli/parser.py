@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -43,6 +44,14 @@ class _Parser(argparse.ArgumentParser):
         self.allow_abbrev = False  # or a new option could break a script that abbreviates
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so --nodata -3.4e38 is a value
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """GDAL's users write a window as four words, so those are joined first."""
+        words = list(sys.argv[1:] if args is None else args)
+        at = words.index("--window") + 1 if "--window" in words else len(words)
+        if sum(word.isdecimal() for word in words[at : at + 4]) == 4:
+            words[at : at + 4] = [",".join(words[at : at + 4])]
+        return super().parse_known_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
@@ -62,7 +71,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--bands", metavar="1-103,114-147", help="use only these bands, counted from 1, inclusive")
     add("--exclude", metavar="1340-1445,...", action="append", help="leave out these nanometres")
-    add("--window", nargs="+", metavar="N", help="column, row, width, height, counted from 0")
+    add("--window", metavar="COLUMN,ROW,WIDTH,HEIGHT", help="use only this part, counted from 0")
     add(
         "--mask",
         action="append",

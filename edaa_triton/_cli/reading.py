@@ -7,12 +7,12 @@ from .._io.read import read
 from .._scene import Scene
 
 
-def _window(words: list[str] | None) -> list[int] | None:
-    if words is None:
+def _window(text: str | None) -> list[int] | None:
+    if text is None:
         return None
-    numbers = " ".join(words).replace(",", " ").split()
+    numbers = text.replace(",", " ").split()
     if len(numbers) != 4 or not all(number.isdecimal() for number in numbers):
-        raise ValueError(f"--window takes column, row, width, height, not {' '.join(words)!r}.")
+        raise ValueError(f"--window takes column, row, width, height, not {text!r}.")
     return [int(number) for number in numbers]
 
 

@@ -34,11 +34,17 @@ def _resources(args: Namespace) -> Iterator[Resources]:
         yield resources
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ValueError("--scheduler needs Dask: install edaa-triton's 'dask' extra.") from None
     with Client(args.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
-        yield replace(resources, client=client)
+        try:
+            yield replace(resources, client=client)
+        except KilledWorker:
+            raise OSError(
+                "One task killed several workers in turn, probably for want of memory. See their "
+                "logs, and try a smaller --sample."
+            ) from None
 
 
 def _library_and_extras(args: Namespace, *inputs: Path) -> tuple[Scene | None, Extras]:

@@ -16,6 +16,7 @@ RESULT_NAMES = (
         for ending in (".tif", ".tif.aux.xml", ".tif.ovr", "_swath.tif", ".csv", ".img", ".hdr")
     ),
     *("endmembers.csv", "endmembers.sli", "endmembers.hdr", "model.npz", "report.html"),
+    "campaign.json",
     "run.json",  # last in and first out, so that it is there only when everything is
 )
 """All that a result may consist of. Other files in its folder are never touched."""

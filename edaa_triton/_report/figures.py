@@ -67,9 +67,11 @@ def draw_map(axes: Any, share: Array, colour: str) -> None:
     axes.set(xticks=[], yticks=[], facecolor="#d9dde2")
 
 
-def draw_shares(axes: Any, share: Array, colour: str) -> None:
-    """For a table: one bar for each spectrum."""
-    axes.stairs(np.nan_to_num(share), np.arange(len(share) + 1) + 0.5, fill=True, color=colour)
+def draw_shares(axes: Any, share: Array, colour: str, step: int = 1) -> None:
+    """For a table: one bar for each `step` spectra."""
+    axes.stairs(
+        np.nan_to_num(share), step * np.arange(len(share) + 1) + 0.5, fill=True, color=colour
+    )
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     tidy(axes, "spectrum")
@@ -81,9 +83,9 @@ def spectra_figure(model: Model, which: Any, width: float, height: float) -> Fig
     return figure
 
 
-def shares_figure(share: Array, colour: str, top: float | None = 1.0) -> Figure:
+def shares_figure(share: Array, colour: str, step: int, top: float | None = 1.0) -> Figure:
     figure = new_figure(3.2, 2.4)
-    draw_shares(axes := figure.subplots(), share, colour)
+    draw_shares(axes := figure.subplots(), share, colour, step)
     axes.set_ylim(0, top)
     return figure
 

@@ -44,12 +44,12 @@ def _makers(result: Unmixing, scene: Scene) -> list[dict[str, Any] | None]:
     return [*makers]
 
 
-def _level_panel(values: Array, tabular: bool) -> dict[str, Any]:
+def _level_panel(values: Array, tabular: bool, step: int) -> dict[str, Any]:
     median, top = np.nanpercentile(values, (50, 99))
     if tabular:
         return {
             "median": median,
-            "picture": _drawn(figures.shares_figure(values[:, 0], "#555", None)),
+            "picture": _drawn(figures.shares_figure(values[:, 0], "#555", step, None)),
         }
     return {"median": median, "top": top, "picture": pictures.png(pictures.heat(values, top))}
 
@@ -67,7 +67,7 @@ def write_report(
         if layer not in small:
             return None
         if tabular:
-            return _drawn(figures.shares_figure(small[layer][:, 0, j], colours[j]))
+            return _drawn(figures.shares_figure(small[layer][:, 0, j], colours[j], step))
         return pictures.png(pictures.tinted(small[layer][..., j], colours[j]))
 
     materials = [
@@ -99,8 +99,8 @@ def write_report(
         "colour": None if tabular else pictures.png(pictures.stretched(small["colour"])),
         "blend": None if tabular else pictures.png(pictures.blended(small["abundances"], colours)),
         "spectra": _drawn(figures.spectra_figure(model, range(model.p), 9.5, 3)),
-        "residual": _level_panel(small["residual"][..., 0], tabular),
-        "uncertainty": _level_panel(small["uncertainty"].max(axis=2), tabular),
+        "residual": _level_panel(small["residual"][..., 0], tabular, step),
+        "uncertainty": _level_panel(small["uncertainty"].max(axis=2), tabular, step),
         "heat": pictures.heat_stops(),
         "selection": _drawn(figures.selection(fit)),
         "estimate": result._estimate,

@@ -11,7 +11,7 @@ from matplotlib.image import imsave
 
 from edaa_kernels.contract import Array
 
-# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+# The first six are Okabe and Ito's, which people with colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#6b6b6b")
 
 

@@ -117,3 +117,16 @@ except edaa_triton.BackendError as error:
     hidden = {"TRITON_INTERPRET": None, "CUDA_VISIBLE_DEVICES": "", "HIP_VISIBLE_DEVICES": ""}
     said = python("-c", script, **hidden).stdout
     assert "is a CPU build" in said or "finds no GPU" in said
+
+
+@pytest.mark.parametrize("nvidia", [True, False])
+def test_a_gpu_that_torch_cannot_see_is_reported_only_beside_an_nvidia_driver(
+    pretend_gpu, matrix, monkeypatch, nvidia
+):
+    def unseen(slot):
+        raise devices.NoGpuError("torch is a CPU build")
+
+    monkeypatch.setattr(devices, "find_device", unseen)
+    monkeypatch.setattr(devices, "nvidia_driver_present", lambda: nvidia)
+    result = edaa.unmix(matrix, 3, n_runs=1, n_iter=1)
+    assert (result.backend, "CPU build" in " ".join(result.warnings)) == ("cpu", nvidia)

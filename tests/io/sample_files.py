@@ -79,7 +79,8 @@ def enmap(folder):
         "<OffsetOfBand>0</OffsetOfBand></bandID>"
         for number, band in enumerate(order, 1)
     )
-    xml = f"<level_X><specific><bandCharacterisation>{bands}</bandCharacterisation></specific></level_X>"
+    xml = f"<specific><bandCharacterisation>{bands}</bandCharacterisation></specific>"
+    xml = f"<level_X>{xml}</level_X>"
     (folder / "ENMAP01-L2A-METADATA.XML").write_text(xml)
     return geotiff(
         folder, COUNTS[..., order], "ENMAP01-L2A-SPECTRAL_IMAGE.TIF", False, nodata=-32768

@@ -15,17 +15,30 @@ class NoDeviceError(RuntimeError):
     """The Triton kernels cannot run here."""
 
 
+class NoGpuError(NoDeviceError):
+    """The reason is that no GPU can be seen at all."""
+
+
+def _any_exists(*paths: str) -> bool:
+    return sys.platform == "linux" and any(Path(path).exists() for path in paths)
+
+
+def nvidia_driver_present() -> bool:
+    return _any_exists("/dev/nvidiactl", "/proc/driver/nvidia")
+
+
 def driver_present() -> bool:
     """A quick look that spares machines without a GPU the seconds that importing torch takes."""
-    nodes = ("/dev/nvidiactl", "/proc/driver/nvidia", "/dev/kfd", "/dev/dxg", "/dev/nvgpu")
-    return sys.platform == "linux" and any(Path(node).exists() for node in nodes)
+    if (torch := sys.modules.get("torch")) and torch.cuda.is_available():
+        return True
+    return nvidia_driver_present() or _any_exists("/dev/kfd", "/dev/dxg", "/dev/nvgpu")
 
 
 def find_device(slot: int | None = None) -> Device:
     """The current GPU, or with `slot` that one of the visible GPUs, counted round and round."""
     for package in ("torch", "triton"):
         if importlib.util.find_spec(package) is None:
-            raise NoDeviceError(f"{package} is not installed (Triton exists for Linux only)")
+            raise NoGpuError(f"{package} is not installed (Triton exists for Linux only)")
     import torch
     import triton
 
@@ -34,7 +47,7 @@ def find_device(slot: int | None = None) -> Device:
     if not torch.cuda.is_available():
         cpu_build = torch.version.cuda is None and torch.version.hip is None
         cause = f"torch {torch.__version__} is a CPU build" if cpu_build else "torch finds no GPU"
-        raise NoDeviceError(f"{cause} (TRITON_INTERPRET=1 runs the kernels slowly on the CPU)")
+        raise NoGpuError(f"{cause} (TRITON_INTERPRET=1 runs the kernels slowly on the CPU)")
     if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
         raise NoDeviceError("Triton needs a C compiler, and neither gcc nor clang is installed")
     index = torch.cuda.current_device() if slot is None else slot % torch.cuda.device_count()

@@ -1,0 +1,46 @@
+# Every target makes its own environment in .venv. SMALL=1 leaves out torch and Triton.
+PYTHON ?= python3
+BIN := .venv/bin
+RUN := .venv/run.done $(if $(SMALL),,.venv/triton.done)
+DEV := $(RUN) .venv/dev.done
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
+
+.NOTPARALLEL:
+.PHONY: demo test test-slow test-sampled lint bench reproduce studies
+
+demo: $(RUN)
+	$(BIN)/edaa demo
+
+test: $(DEV)
+	$(PYTEST)
+
+test-slow: $(DEV)
+	$(PYTEST) -m slow
+
+test-sampled: $(DEV)
+	$(PYTEST) -m sampled
+
+lint: $(DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(DEV) .venv/bench.done
+	EDAA_PUBLISH=1 $(BIN)/pytest bench --benchmark-quiet
+
+reproduce: $(DEV) .venv/bench.done
+	EDAA_PUBLISH=1 $(BIN)/python -m bench.reproduce "$(EDAA_DATA)"
+
+studies: $(DEV)
+	EDAA_PUBLISH=1 $(BIN)/python -m bench.studies
+
+.venv/run.done: requirements/run.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -r $<
+	$(BIN)/pip install --no-deps -e .
+	touch $@
+
+.venv/%.done: requirements/%.txt .venv/run.done
+	$(BIN)/pip install -c requirements/run.txt -r $<
+	touch $@
