@@ -12,7 +12,7 @@ def spams(X, p):
         returnAB=True,
         computeXtX=True,
         stepsFISTA=3,
-        stepsAS=100,
+        stepsAS=50,
         randominit=False,
     )
     return E, A.toarray()

@@ -1,6 +1,8 @@
 """Whole scenes and clusters. The larger file takes 9 GB in the temporary folder."""
 
 import json
+import os
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -99,7 +101,8 @@ def test_two_workers_against_one(benchmark, record, tmp_path):
             edaa.unmix(scene, P, n_runs=4, n_iter=2, backend="cpu", client=client)
             return seconds(edaa.unmix, scene, P, backend="cpu", client=client)
 
-    one, two = once(benchmark, lambda: (timed(1), timed(2)))
+    with mock.patch.dict(os.environ):  # Dask leaves thread limits in it, for later benchmarks
+        one, two = once(benchmark, lambda: (timed(1), timed(2)))
     record(
         "workers",
         {"One worker, s": one, "Two workers, s": two, "Ratio": one / two, "Target": "1.6"},

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import edaa_triton as edaa
+from edaa_kernels.threads import default_threads
 from edaa_triton import _blocks
 from edaa_triton._io.cubes import RawCube
 from edaa_triton.synthetic import make_scene
@@ -66,6 +67,13 @@ def test_one_worker_gives_the_local_answer_and_the_result_outlives_it(scene):
     expected = edaa.unmix(CUBE, 3)
     assert_same(result, expected)
     close(result.residual, expected.residual, 1e-3)
+
+
+def test_starting_a_cluster_leaves_local_calls_their_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    before = default_threads()
+    with start(1):
+        assert default_threads() == before
 
 
 def test_arrays_in_memory_and_on_the_cluster_are_accepted(client):

@@ -74,9 +74,9 @@ def test_calls_from_worker_processes_agree(matrix, method):
 
 
 @pytest.mark.parametrize("name", ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS"])
-def test_a_thread_limit_in_the_environment_is_respected(monkeypatch, name):
-    monkeypatch.setenv(name, "1")
-    assert default_threads() == 1
+def test_a_thread_limit_in_the_environment_is_respected(name):
+    script = "from edaa_kernels.threads import default_threads; print(default_threads())"
+    assert python("-c", script, **{name: "1"}).stdout.strip() == "1"
 
 
 def test_blas_is_held_at_one_thread_whichever_thread_calls():

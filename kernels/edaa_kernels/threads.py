@@ -95,7 +95,10 @@ def default_threads() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     limits = [cores, *_container_cores()]
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+    # Starting Dask workers sets OMP_NUM_THREADS=1 in the parent too. A user's own setting of it
+    # still shows in BLAS's thread count below.
+    dask = "distributed.nanny" in sys.modules
+    for name in ("NUMBA_NUM_THREADS",) if dask else ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         value = os.environ.get(name, "").split(",")[0].strip()
         if value.isdigit() and int(value) > 0:
             limits.append(int(value))
