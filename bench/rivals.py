@@ -3,7 +3,8 @@
 import numpy as np
 
 
-def spams(X, p):
+def spams(X, p, steps=100):
+    """100 active-set steps give the paper's figures on Samson. SPAMS's own default is 50."""
     import spams
 
     E, A, _ = spams.archetypalAnalysis(
@@ -12,7 +13,7 @@ def spams(X, p):
         returnAB=True,
         computeXtX=True,
         stepsFISTA=3,
-        stepsAS=50,
+        stepsAS=steps,
         randominit=False,
     )
     return E, A.toarray()

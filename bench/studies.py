@@ -4,7 +4,6 @@ Those that have a target return their numbers, and the slow tests assert on them
 """
 
 import sys
-import time
 import warnings
 from unittest import mock
 
@@ -29,22 +28,12 @@ def _both(scene, **options):
 def consensus():
     rows, outcome = [], {}
     for name, load in scenes.REAL.items():
-        scene, found = load(), {"paper": [], "consensus": []}
-        for seed in SEEDS:  # side by side, so that the machine's noise hits both alike
-            for ensemble, results in found.items():
-                began = time.perf_counter()
-                results.append(
-                    (*_both(scene, seed=seed, ensemble=ensemble), time.perf_counter() - began)
-                )
-        for ensemble, results in found.items():
-            rmse, sad, seconds = np.median(results, axis=0)
-            ratio = seconds / np.median(found["paper"], axis=0)[2]
-            worst = max(result[0] for result in results)
-            outcome[name, ensemble] = rmse, sad, worst
-            rows.append(
-                [name, ensemble, *(f"{x:.2f}" for x in (rmse, sad, worst)), f"{ratio:.1f}x"]
-            )
-    header = ["Scene", "Ensemble", "Median RMSE", "Median SAD", "Worst RMSE", "Time"]
+        scene = load()
+        for ensemble in ("paper", "consensus"):
+            found = np.array([_both(scene, seed=seed, ensemble=ensemble) for seed in SEEDS])
+            outcome[name, ensemble] = *np.median(found, axis=0), found[:, 0].max()
+            rows.append([name, ensemble, *(f"{x:.2f}" for x in outcome[name, ensemble])])
+    header = ["Scene", "Ensemble", "Median RMSE", "Median SAD", "Worst RMSE"]
     publish("consensus", table(header, rows))
     return outcome
 
