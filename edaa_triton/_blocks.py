@@ -25,7 +25,7 @@ class Coding:
     def fills(self, dtype: np.dtype[Any]) -> Array:
         """The no-data values as this type stores them: -9999.9 is another number in float32."""
         values: Array = np.array(self.nodata, np.float64)
-        values = values[values != 0]  # one band may truly be 0, so `classify` judges whole pixels
+        values = np.extract(values != 0, values)  # one band may truly be 0: see `classify`
         if dtype.kind != "f":
             return values
         with np.errstate(over="ignore"):

@@ -104,7 +104,8 @@ class Population:
 
     @property
     def _before(self) -> Array:
-        return np.cumsum(self.valid_per_block) - self.valid_per_block
+        before: Array = np.cumsum(self.valid_per_block) - self.valid_per_block
+        return before
 
     def _gather(self, chosen: Array, settings: Settings, executor: Local) -> Any:
         before = self._before

@@ -85,7 +85,7 @@ class _Layout:
         # pandas and R put a row number before everything else.
         first = int(self.has_header)
         without_numbers = np.isnan(grid.numbers[:, numeric]).all(axis=1)
-        worded_rows = without_numbers & grid.words[:, numeric].any(axis=1)
+        worded_rows = np.asarray(without_numbers & grid.words[:, numeric].any(axis=1))
         while self.has_header and first < len(grid.cells) - 1 and worded_rows[first]:
             first += 1  # a second header row, of units say
         self.first = first

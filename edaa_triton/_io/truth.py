@@ -28,11 +28,12 @@ class Truth:
 
 
 def _endmembers(file: Container, name: str, result: Unmixing) -> Array:
-    model, spectra = result._fit.model, file.load(name).astype(np.float64)
+    model = result._fit.model
+    spectra: Array = file.load(name).astype(np.float64)
     if name := file.find("slctBnds", "SlectBands") or "":
         chosen = file.load(name).ravel().astype(int) - 1
         if len(chosen) == model.n_bands and chosen.max() < len(spectra):
-            return np.take(spectra, chosen, axis=0)
+            spectra = spectra[chosen]
     for candidate in (spectra, spectra.T):
         if len(candidate) == model.n_bands:
             return candidate
