@@ -147,8 +147,7 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int, device:
             COLUMNS=plan.a.columns,
             P=plan.slots,
             CHUNK=plan.chunk,
-            # Three TF32 products keep two halves of the Gram matrix, too much at 64 x 64.
-            PRECISION=plan.precision if plan.slots < 64 else "ieee",
+            PRECISION=plan.replay_precision,
             **plan.options(plan.a),
         )
         return a[:, :n].cpu().numpy().reshape(count, p, n)
