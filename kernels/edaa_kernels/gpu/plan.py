@@ -37,7 +37,6 @@ class Plan:
     padded: int  # the pixel count, in whole tiles
     rank: int  # in whole chunks
     precision: str
-    replay_precision: str
     compiler: dict[str, Any]
 
     @property
@@ -47,6 +46,11 @@ class Plan:
 
     def options(self, tiling: Tiling) -> dict[str, Any]:
         return {"num_warps": tiling.warps, **self.compiler}
+
+    def replay_options(self) -> dict[str, Any]:
+        """A 64 x 64 Gram matrix leaves no registers for TF32's two halves, or for prefetching."""
+        lean = {"PRECISION": "ieee", "num_stages": 1} if self.slots == 64 else {}
+        return {"PRECISION": self.precision, **self.options(self.a), **lean}
 
 
 def blocks(count: int, size: int) -> int:
@@ -80,8 +84,6 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
             a_shape = (32, 16, 4)
     # TF32 alone moves abundances by up to 0.1. Three TF32 products are as good as float32.
     tensor_cores = device.vendor == "nvidia" and device.capability >= 80
-    # They keep two halves of the Gram matrix, which at 64 x 64 only the largest GPUs have room for.
-    crowded = slots == 64 and device.capability not in (90, 100)
     compiler = {"num_stages": 2 if device.shared_bytes > 65_536 else 1, "enable_fp_fusion": True}
     if device.vendor == "nvidia":
         compiler["maxnreg"] = 255  # left to itself, ptxas spills a little to reach more occupancy
@@ -94,6 +96,5 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
         padded=tile * blocks(n_pixels, tile),
         rank=chunk * blocks(rank, chunk),
         precision="tf32x3" if tensor_cores else "ieee",
-        replay_precision="tf32x3" if tensor_cores and not crowded else "ieee",
         compiler=compiler,
     )

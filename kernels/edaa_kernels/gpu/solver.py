@@ -147,7 +147,6 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int, device:
             COLUMNS=plan.a.columns,
             P=plan.slots,
             CHUNK=plan.chunk,
-            PRECISION=plan.replay_precision,
-            **plan.options(plan.a),
+            **plan.replay_options(),
         )
         return a[:, :n].cpu().numpy().reshape(count, p, n)
