@@ -5,6 +5,7 @@ import pytest
 
 import edaa_triton as edaa
 from edaa_kernels.contract import Schedule
+from edaa_kernels.threads import single_threaded_blas
 from edaa_triton import reference
 from edaa_triton._backends import load_backend
 from edaa_triton._executor import Place
@@ -17,6 +18,13 @@ from .helpers import close, problem_of
 @pytest.fixture(params=["samson", "jasper"])
 def oracle(request, data):
     return dict(np.load(data / "oracle" / f"{request.param}.npz"))
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    """BLAS's threads make thin products many times slower when other tests share the cores."""
+    with single_threaded_blas():
+        yield
 
 
 def all_runs(backend, oracle, n_iter, runs=range(14)):
