@@ -68,19 +68,19 @@ def unmix(
         client: A `dask.distributed.Client` to do the work on.
     """
     settings = Settings(
-        *(
-            cast(int, p),
-            n_runs,
-            n_iter,
-            a_steps,
-            b_steps,
-            seed,
-            normalize,
-            rank,
-            coherence,
-            backend,
-        ),
-        *(ensemble, sample, min_brightness),
+        p=cast(int, p),
+        n_runs=n_runs,
+        n_iter=n_iter,
+        a_steps=a_steps,
+        b_steps=b_steps,
+        seed=seed,
+        normalize=normalize,
+        rank=rank,
+        coherence=coherence,
+        backend=backend,
+        ensemble=ensemble,
+        sample=sample,
+        min_brightness=min_brightness,
     )
     given = None if starts is None else check_starts(starts, settings.p)
     resources = Resources(settings.backend, threads, client, progress)
