@@ -11,6 +11,7 @@ from edaa_kernels.contract import Array, Progress, Schedule, Solution, Starts, b
 
 from ._axes import row_blocks
 from ._backends import backend_for, check_backend
+from ._contrast import gamma_scale
 from ._diagnostics import Findings, diagnose, recent_gain, roughness
 from ._executor import Local, Place, thread_map
 from ._fractions import AreaModel, area_model
@@ -108,6 +109,12 @@ def choose_backends(settings: Settings, executor: Local) -> tuple[str, list[str]
     return name, sorted({warning for _, warnings in choices for warning in warnings})
 
 
+def drawn_starts(prepared: Prepared, settings: Settings, executor: Local) -> Starts:
+    if settings.ensemble == "paper":
+        return draw_starts(settings)
+    return draw_starts(settings, executor.call(gamma_scale, prepared.sample, settings.p))
+
+
 def solve_runs(
     prepared: Prepared, settings: Settings, starts: Starts, executor: Local, progress: Progress
 ) -> tuple[Solution, Array]:
@@ -134,8 +141,9 @@ def fit(
         settings = replace(settings, n_runs=len(given.gamma))
     backend, warnings = choose_backends(settings, executor)
     prepared = prepare(scenes, settings, executor)
-    starts: Starts = draw_starts(settings)
-    if given is not None:
+    if given is None:
+        starts = drawn_starts(prepared, settings, executor)
+    else:
         starts = given.for_pixels(executor.call(_numbers, prepared.sample), scenes[0]._n_pixels)
     ready = time.perf_counter()
 

@@ -44,8 +44,8 @@ class GivenStarts:
         return self if rows == len(used) else GivenStarts(self.draws[:, used], self.gamma)
 
 
-def draw_starts(settings: Settings) -> DrawnStarts:
-    gammas = np.array(GAMMAS[settings.ensemble])
+def draw_starts(settings: Settings, gamma_scale: int = 1) -> DrawnStarts:
+    gammas = np.array(GAMMAS[settings.ensemble]) * gamma_scale
     draws = _stream(settings.seed, _GAMMA).random(settings.n_runs)
     return DrawnStarts(settings.seed, gammas[(draws * len(gammas)).astype(int)])
 
