@@ -10,15 +10,14 @@ from edaa_kernels.contract import Array
 
 from ._dimension import signal_dimension
 from ._errors import warn_all
-from ._fit import choose_backends, solve_runs
+from ._fit import choose_backends, drawn_starts, solve_runs
 from ._inputs import as_scene, transposition_warnings
-from ._prepare import prepare
+from ._prepare import Surveyed, prepare, survey_scenes
 from ._progress import progress_bar
 from ._scene import Scene
 from ._selection import FIT_TOLERANCE, align, coherence
 from ._settings import MOST_MATERIALS, Settings, whole_number
 from ._source import Resources
-from ._starts import draw_starts
 from ._words import count
 
 if TYPE_CHECKING:
@@ -87,26 +86,25 @@ def _decide(fit: Array, above_noise: int) -> tuple[int, str]:
 
 def estimate(
     scenes: Sequence[Scene], settings: Settings, max_p: int, resources: Resources
-) -> tuple[Estimate, list[str]]:
+) -> tuple[Estimate, Surveyed, list[str]]:
     """Takes from `settings` how pixels are prepared, the seed and the back end."""
     executor = resources.executor()
     _, warnings = choose_backends(settings, executor)
-    settings = replace(settings, n_runs=_RUNS, ensemble="consensus", rank="auto")
-    raw = prepare(
-        scenes, replace(settings, p=1, sample=_PIXELS_FOR_SPECTRUM), executor, uniform=True
+    settings = replace(
+        settings, p=1, n_runs=_RUNS, ensemble="consensus", rank="auto", sample=_PIXELS_FOR_SPECTRUM
     )
+    surveyed = survey_scenes(scenes, settings, executor)
+    raw = prepare(surveyed, settings, executor, uniform=True)
     above_noise, hysime = executor.call(signal_dimension, raw.sample, raw.recipe, raw.centre)
     largest = min(max_p, raw.n_fit, len(raw.centre))
-    few = prepare(
-        scenes, replace(settings, p=largest, sample=_PIXELS_FOR_FITS), executor, uniform=True
-    )
+    settings = replace(settings, p=largest, sample=_PIXELS_FOR_FITS)
+    few = prepare(surveyed, settings, executor, uniform=True)
     rows = []
     with progress_bar(resources.progress, "estimating p") as told:
         for p in range(1, largest + 1):
             trial = replace(settings, p=p)
-            solution, endmembers = solve_runs(
-                few, trial, draw_starts(trial), executor, lambda _: None
-            )
+            starts = drawn_starts(few, trial, executor)
+            solution, endmembers = solve_runs(few, trial, starts, executor, lambda _: None)
             rows.append(_evidence(solution.fit, endmembers, settings.coherence))
             told(p * (p + 1) / (largest * (largest + 1)))
     fit, coherences, agreement = np.array(rows).T
@@ -114,7 +112,7 @@ def estimate(
     p, reason = _decide(fit, above_noise)
     candidates = np.arange(1, largest + 1)
     found = Estimate(p, reason, candidates, fit, coherences, agreement, above_noise, hysime)
-    return found, warnings + raw.warnings
+    return found, surveyed, warnings + surveyed.warnings
 
 
 def estimate_p(
@@ -142,6 +140,6 @@ def estimate_p(
     resources = Resources(settings.backend, threads, client, progress)
     scene = as_scene(X, mask, band_axis)
     warn_all(transposition_warnings(scene, band_axis))
-    found, warnings = estimate([scene], settings, max_p, resources)
+    found, _, warnings = estimate([scene], settings, max_p, resources)
     warn_all(warnings)
     return found

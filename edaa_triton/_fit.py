@@ -17,7 +17,7 @@ from ._executor import Local, Place, thread_map
 from ._fractions import AreaModel, area_model
 from ._geometry import degrees, unit_rows
 from ._model import Fit, Model, Runs
-from ._prepare import Prepared, prepare
+from ._prepare import Prepared, Surveyed, prepare, survey_scenes
 from ._sample import Sample
 from ._scene import Scene
 from ._selection import Choice, coherence, select
@@ -134,13 +134,14 @@ def fit(
     executor: Local,
     progress: Progress,
     given: GivenStarts | None = None,
+    surveyed: Surveyed | None = None,
 ) -> tuple[Fit, Prepared, Array]:
     """Also returns how the pixels were prepared, and the abundances (p, N) of the fitted ones."""
     began = time.perf_counter()
     if given is not None:
         settings = replace(settings, n_runs=len(given.gamma))
     backend, warnings = choose_backends(settings, executor)
-    prepared = prepare(scenes, settings, executor)
+    prepared = prepare(surveyed or survey_scenes(scenes, settings, executor), settings, executor)
     if given is None:
         starts = drawn_starts(prepared, settings, executor)
     else:

@@ -28,14 +28,15 @@ class Job:
 
     def unmix(self, scenes: Sequence[Scene]) -> list[Unmixing]:
         """One set of endmembers, and a result for each scene. No map is computed yet."""
-        settings, guess = self.settings, None
+        settings, guess, surveyed = self.settings, None, None
         if self.library is not None:  # a library that cannot be used should fail before the work
             library_on_bands(self.library, scenes[0].shape[-1], scenes[0].wavelengths, None)
         if self.max_p is not None:
-            guess, _ = estimate(scenes, settings, self.max_p, self.resources)
+            guess, surveyed, _ = estimate(scenes, settings, self.max_p, self.resources)
             settings = replace(settings, p=guess.p)
+        executor = self.resources.executor()
         with progress_bar(self.resources.progress, "unmixing") as told:
-            found, prepared, _ = fit(scenes, settings, self.resources.executor(), told, self.starts)
+            found, prepared, _ = fit(scenes, settings, executor, told, self.starts, surveyed)
         sources = list(live_sources(scenes, found, prepared, self.resources))
         matches = (
             None if self.library is None else identify(found.model, self.library, self.max_angle)

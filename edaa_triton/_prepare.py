@@ -32,6 +32,17 @@ _CENTRED = 0.6  # |mean pixel| / |mean absolute pixel|: 1 for spectra that are n
 
 
 @dataclass(frozen=True)
+class Surveyed:
+    """What reading every pixel has shown. It does not depend on p, so several fits can share it."""
+
+    population: Population
+    survey: PixelSurvey
+    dropped: BandSurvey
+    warnings: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
 class Prepared:
     sample: Any  # a Sample, held by the executor
     n_fit: int
@@ -73,7 +84,8 @@ def _refuse_early(blocks: Sequence[Block], settings: Settings, executor: Local) 
         _require_fit_memory(int(total * valid.mean()), bands, settings, executor)
 
 
-def _require_bands(bands: int, of: int, settings: Settings, dropped: BandSurvey) -> None:
+def _require_bands(bands: int, settings: Settings, dropped: BandSurvey) -> None:
+    of = bands + len(dropped.dropped)
     needed = max(2, settings.p) if settings.normalize else max(1, settings.p - 1)
     if bands < needed:
         raise ValueError(
@@ -112,11 +124,9 @@ def _centring_warnings(survey: PixelSurvey) -> list[str]:
     return []
 
 
-def prepare(
-    scenes: Sequence[Scene], settings: Settings, executor: Local, uniform: bool = False
-) -> Prepared:
+def survey_scenes(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Surveyed:
     n_bands = scenes[0].shape[-1]
-    _require_bands(n_bands, n_bands, settings, BandSurvey({}))
+    _require_bands(n_bands, settings, BandSurvey({}))
     by_scene = [scene._blocks() for scene in scenes]
     blocks = [block for some in by_scene for block in some]
     _refuse_early(blocks, settings, executor)
@@ -125,7 +135,7 @@ def prepare(
         {band: why for s in scenes for band, why in s._survey_bands(executor).dropped.items()}
     )
     recipe = Recipe(np.setdiff1d(np.arange(n_bands), list(dropped.dropped)), settings.normalize)
-    _require_bands(len(recipe.bands), n_bands, settings, dropped)
+    _require_bands(len(recipe.bands), settings, dropped)
     survey = survey_pixels(blocks, recipe, executor)
     _require_pixels(survey, settings.p)
     if settings.min_brightness:
@@ -141,6 +151,23 @@ def prepare(
     (warnings if unexpected else notes).extend(dropped.lines())
     if survey.valid < sum(survey.statuses.values()):
         (warnings if any_faulty(survey.statuses) else notes).append(left_out(survey.statuses))
+
+    scene_starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
+    starts = np.repeat(scene_starts, [len(some) for some in by_scene])
+    population = Population(blocks, starts, survey.valid_per_block, recipe, centre)
+    return Surveyed(population, survey, dropped, warnings, notes)
+
+
+def prepare(
+    surveyed: Surveyed, settings: Settings, executor: Local, uniform: bool = False
+) -> Prepared:
+    population, survey = surveyed.population, surveyed.survey
+    recipe, centre = population.recipe, population.centre
+    _require_bands(len(centre), settings, surveyed.dropped)
+    _require_pixels(survey, settings.p)
+    _require_fit_memory(survey.valid, len(centre), settings, executor)
+
+    warnings, notes = [*surveyed.warnings], [*surveyed.notes]
     n_fit = settings.pixels_to_fit(survey.valid)
     if n_fit < survey.valid:
         (warnings if settings.sample == "auto" else notes).append(
@@ -148,10 +175,5 @@ def prepare(
             "valid pixels, and every pixel got its abundances by replay. sample=None "
             "(--sample all) fits on all of them."
         )
-    _require_fit_memory(survey.valid, len(centre), settings, executor)
-
-    scene_starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
-    starts = np.repeat(scene_starts, [len(some) for some in by_scene])
-    population = Population(blocks, starts, survey.valid_per_block, recipe, centre)
     sample = population.sample(n_fit, settings, executor, uniform)
     return Prepared(sample, n_fit, recipe, centre, survey, warnings, notes)

@@ -10,7 +10,7 @@ from ._axes import sum_over_blocks
 from ._errors import warn_all
 from ._executor import Local, Place
 from ._inputs import as_scene, transposition_warnings
-from ._prepare import prepare
+from ._prepare import prepare, survey_scenes
 from ._sample import Sample
 from ._settings import Settings
 
@@ -57,7 +57,7 @@ def vca(X: Any, p: int, *, seed: int = 0, mask: Any = None, band_axis: int | Non
     settings = Settings(p, n_runs=1, seed=seed, normalize=False, sample=None)
     scene, executor = as_scene(X, mask, band_axis), Local()
     warn_all(transposition_warnings(scene, band_axis))
-    prepared = prepare([scene], settings, executor)
+    prepared = prepare(survey_scenes([scene], settings, executor), settings, executor)
     warn_all(prepared.warnings)
     endmembers = np.full((scene.shape[-1], settings.p), np.nan)
     vertices = executor.call(_vertices, prepared.sample, prepared.centre, settings)

@@ -1,11 +1,12 @@
 import dataclasses
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import edaa_triton as edaa
-from edaa_triton import _job
+from edaa_triton import _job, _prepare
 from edaa_triton._cli.main import main
 from edaa_triton._settings import Settings
 
@@ -150,6 +151,16 @@ def test_p_auto_fractions_and_a_library_show_in_the_report(tmp_path, edaa_cli):
     for words in ("p was estimated as 3", "<h3>leaf</h3>", "Mean fraction", "was averaged with"):
         assert words in report
     assert {"leaf", "dirt"} <= set(edaa.load(tmp_path / "out").names)
+
+
+def test_p_auto_surveys_the_pixels_once_and_fits_as_a_given_p_does(tmp_path, edaa_cli):
+    scene = files.envi(tmp_path)
+    with mock.patch.object(_prepare, "survey_pixels", wraps=_prepare.survey_pixels) as survey:
+        edaa_cli("unmix", scene, "-p", "auto", "--max-p", 4, "-o", tmp_path / "a", *QUICK_FLAGS)
+    assert survey.call_count == 1
+    edaa_cli("unmix", scene, "-p", 3, "-o", tmp_path / "b", *QUICK_FLAGS)
+    guessed, given = (edaa.load(tmp_path / name) for name in "ab")
+    assert np.array_equal(guessed.abundances, given.abundances, equal_nan=True)
 
 
 def test_a_folder_that_cannot_be_written_is_found_before_the_work(tmp_path, edaa_cli, monkeypatch):
