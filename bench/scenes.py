@@ -79,13 +79,13 @@ def generated(*arguments, **options):
     return Labelled(X, scene.endmembers, A)
 
 
+def mixture_kind(number):
+    """(p, dB, purity), in a cycle of 24."""
+    return (3, 4, 6, 8)[number % 4], (20, 30, 40)[number // 4 % 3], (1, 0.8)[number // 12 % 2]
+
+
 def usgs_mixture(number):
-    """A cycle of 24 kinds: p of 3, 4, 6 and 8; 20, 30 and 40 dB; with and without pure pixels."""
-    p, snr, purity = (
-        (3, 4, 6, 8)[number % 4],
-        (20, 30, 40)[number // 4 % 3],
-        (1, 0.8)[number // 12 % 2],
-    )
+    p, snr, purity = mixture_kind(number)
     return generated(
         50, 60, p, spectra=usgs_spectra(p, number), snr=snr, purity=purity, seed=number
     )

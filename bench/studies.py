@@ -39,23 +39,39 @@ def consensus():
 
 
 def consensus_generated():
-    """On other scenes than the 48 that the rule was developed on."""
-    mixtures = [scenes.usgs_mixture(number) for number in range(48, 96)]
-    found = {
-        ensemble: np.array([_both(scene, ensemble=ensemble) for scene in mixtures])
-        for ensemble in ("paper", "consensus")
+    """Mean (RMSE, SAD) by the paper's rule and by consensus, for each group of scenes.
+
+    The rule was developed on other scenes: numbers 0 to 47.
+    """
+    numbers = range(48, 144)
+    found = np.array(
+        [
+            [_both(scene, ensemble=ensemble) for ensemble in ("paper", "consensus")]
+            for scene in map(scenes.usgs_mixture, numbers)
+        ]
+    )
+    p, snr, purity = np.array([scenes.mixture_kind(number) for number in numbers]).T
+    groups = {
+        "All": p > 0,
+        "With pure pixels": purity == 1,
+        "Without": purity < 1,
+        **{f"p = {value:g}": p == value for value in np.unique(p)},
+        **{f"{value:g} dB": snr == value for value in np.unique(snr)},
+        "p = 3 without pure pixels": (p == 3) & (purity < 1),
     }
+    means = {name: found[chosen].mean(axis=0) for name, chosen in groups.items()}
+    gain = found[:, 0, 0] - found[:, 1, 0]
     rows = [
         [
-            ensemble,
-            *(f"{x:.2f}" for x in (*results.mean(axis=0), *np.median(results, axis=0))),
-            int((results[:, 0] < other[:, 0] - 0.5).sum()),
+            name,
+            *(f"{x:.2f}" for x in means[name].T.ravel()),
+            f"{(gain[chosen] > 0.5).sum()}, {(gain[chosen] < -0.5).sum()} of {chosen.sum()}",
         ]
-        for (ensemble, results), other in zip(found.items(), reversed(found.values()), strict=True)
+        for name, chosen in groups.items()
     ]
-    header = ["Ensemble", "Mean RMSE", "Mean SAD", "Median RMSE", "Median SAD", "Scenes won by 0.5"]
-    publish("consensus-generated", table(header, rows))
-    return found
+    header = ["Scenes", "RMSE, paper", "RMSE, consensus", "SAD, paper", "SAD, consensus"]
+    publish("consensus-generated", table([*header, "Won, lost"], rows))
+    return means
 
 
 def _jasper_resampled(n_pixels):
@@ -144,18 +160,18 @@ def hysu():
     folder = scenes.data_folder() / "scenes" / "dlr_hysu"
     scene = edaa.read(folder / "DLR_HySU_HS_large_targets.tif")
     library = edaa.read(folder / "DLR_HySU_HS_library.lib")
-    result = edaa.unmix(scene, 6)
-    score = metrics.score(result.endmembers, None, library.data[:, 0].T)
-    areas = [
-        0.7**2 * maps.sum(axis=(0, 1))[score.order]
-        for maps in (result.abundances, result.fractions())
-    ]
-    columns = (
-        library.row_names,
-        *(np.round(x.astype(float), 1) for x in (score.sad_per_material, *areas)),
-    )
-    header = ["Material", "SAD", "Area by abundances, m²", "Area by fractions, m²"]
-    publish("hysu", table(header, list(zip(*columns, strict=True))))
+    rows = []
+    for ensemble in ("paper", "consensus"):
+        result = edaa.unmix(scene, 6, ensemble=ensemble)
+        score = metrics.score(result.endmembers, None, library.data[:, 0].T)
+        areas = [
+            0.7**2 * maps.sum(axis=(0, 1))[score.order]
+            for maps in (result.abundances, result.fractions())
+        ]
+        for name, *values in zip(library.row_names, score.sad_per_material, *areas, strict=True):
+            rows.append([ensemble, name, *(f"{value:.1f}" for value in values)])
+    header = ["Ensemble", "Material", "SAD", "Area by abundances, m²", "Area by fractions, m²"]
+    publish("hysu", table(header, rows))
 
 
 def count():

@@ -59,8 +59,8 @@ def unmix(
         starts: (U, gamma) of shapes (runs, pixels, p) and (runs,), in place of the random draws.
         progress: Show a bar. By default only on a terminal or in a notebook. A function is called
             with the share of the work that is done.
-        ensemble: "paper" returns one run. "consensus" averages runs that agree, and depends less
-            on the seed.
+        ensemble: "paper" returns one run. "consensus" suits the steps to the scene's contrast and
+            averages runs that agree. It depends less on the seed, and is usually more accurate.
         sample: Fit on this many pixels drawn at random, or on all if None. "auto" draws 100,000
             if more than 200,000 are valid. Every pixel gets abundances either way.
         min_brightness: Leave out pixels whose norm is below this share of the median norm.

@@ -81,6 +81,8 @@ def diagnose(
     if model.p == 1:
         return found
 
+    consensus = "ensemble='consensus' (--ensemble), " if settings.ensemble == "paper" else ""
+    larger_steps = consensus and f"{consensus}which takes larger steps where spectra are alike, or "
     gain, left = seen.recent_gain
     apart = np.square(model.endmembers[:, None] - model.endmembers).sum(axis=2).max()
     if left > 1.001 or model.eta_a[0] * apart > _UNSTABLE:
@@ -92,7 +94,7 @@ def diagnose(
     elif abs(gain) > _FAST_GAIN:
         found.append(
             f"The chosen run was still {'improving' if gain > 0 else 'changing'} fast: its last "
-            f"iterations moved the squared residual by {-gain:+.0%}. Try "
+            f"iterations moved the squared residual by {-gain:+.0%}. Try {larger_steps}"
             f"n_iter={max(100, 3 * settings.n_iter)} (--n-iter)."
         )
     angles = angles_between(model.endmembers, model.endmembers) + 180 * np.eye(model.p)
@@ -101,14 +103,13 @@ def diagnose(
         found.append(
             f"Materials {first + 1} and {second + 1} are nearly the same, {angles.min():.1f} "
             "degrees apart, so the split between them means little. Try a smaller p (see "
-            f"estimate_p, or -p auto), or n_iter={10 * settings.n_iter} (--n-iter): spectra of low "
-            "contrast take longer to separate."
+            "estimate_p, or -p auto). If they may just be slow to separate, try "
+            f"{larger_steps}n_iter={10 * settings.n_iter} (--n-iter)."
         )
     if (unsure := spread > DISAGREEMENT_DEGREES).any():
-        steadier = "ensemble='consensus' (--ensemble), " if settings.ensemble == "paper" else ""
         found.append(
-            f"Runs that fit about equally well disagree on {_materials(unsure)}, by up to "
-            f"{spread.max():.0f} degrees, so another seed may give another answer. Try {steadier}"
+            f"The best-fitting runs disagree on {_materials(unsure)}, by up to "
+            f"{spread.max():.0f} degrees, so another seed may give another answer. Try {consensus}"
             "more runs or another p, and look at the uncertainty map."
         )
     return found

@@ -44,8 +44,14 @@ def test_auto_rank_hardly_moves_a_run():
 
 @slow
 def test_consensus_is_no_worse_than_the_papers_rule_on_generated_scenes():
-    found = studies.consensus_generated()
-    assert (found["consensus"].mean(axis=0) <= found["paper"].mean(axis=0)).all()
+    means = studies.consensus_generated()
+    assert [group for group, (paper, ours) in means.items() if (ours > paper).any()] == []
+
+
+def test_consensus_separates_the_minerals_of_cuprite(data):
+    scene = edaa.read(data / "scenes" / "cuprite" / "Rcuprite50x90x188.mat")
+    paper, ours = (edaa.unmix(scene, 4, ensemble=e, n_runs=12) for e in ("paper", "consensus"))
+    assert np.median(ours.residual) < np.median(paper.residual) / 3
 
 
 def test_fractions_give_the_raman_concentrations(data):

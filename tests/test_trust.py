@@ -17,6 +17,52 @@ def test_consensus_takes_150_runs_of_large_gamma_unless_told(matrix):
     assert len(edaa.unmix(matrix, 3, ensemble="consensus", n_runs=50, n_iter=1).runs) == 50
 
 
+def washed_out(X, contrast):
+    """Each unit pixel moved towards the mean one, which leaves its abundances as they were."""
+    X = X / np.linalg.norm(X, axis=0)
+    mean = X.mean(axis=1, keepdims=True)
+    return mean + contrast * (X - mean)
+
+
+@pytest.mark.parametrize("rank", ["auto", "full", 1])
+@pytest.mark.parametrize(("apart", "scale"), [(1.5, 1), (0.5, 4), (0.1, 100), (0.01, 10_000)])
+def test_consensus_scales_gamma_by_the_distance_between_pixels(apart, scale, rank):
+    X = np.zeros((40, 101))
+    X[0], X[1] = 1, np.linspace(-apart / 2, apart / 2, 101)  # p |mean|^2 / 2 is 1
+    options = {"normalize": False, "rank": rank, "n_iter": 1}
+    runs = edaa.unmix(7 * X, 2, ensemble="consensus", **options).runs
+    assert set(runs.gamma) == {2 * scale, 4 * scale, 8 * scale}
+    assert edaa.unmix(7 * X, 2, **options).runs.gamma.max() == 8
+
+
+@pytest.mark.parametrize("contrast", [0.1, 0.001])
+def test_consensus_separates_spectra_that_are_too_alike_for_the_papers_steps(matrix, contrast):
+    X, options = washed_out(matrix, contrast), {"n_runs": 12, "normalize": False}
+    clear = edaa.unmix(washed_out(matrix, 1), 3, ensemble="consensus", **options)
+    with pytest.warns(UnmixingWarning, match="nearly the same.*consensus.*larger steps"):
+        stuck = edaa.unmix(X, 3, **options)
+    found = edaa.unmix(X, 3, ensemble="consensus", **options)
+    assert metrics.score(None, stuck.abundances, None, clear.abundances).rmse > 20
+    assert metrics.score(None, found.abundances, None, clear.abundances).rmse < 0.1
+
+
+def test_scaled_steps_give_the_same_answer_on_every_back_end(matrix, backend):
+    X, options = washed_out(matrix, 0.05), {"ensemble": "consensus", "n_runs": 3, "n_iter": 3}
+    found, true = (edaa.unmix(X, 3, backend=name, **options) for name in (backend, "reference"))
+    assert found.runs.gamma.min() > 100
+    assert np.array_equal(found.runs.gamma, true.runs.gamma)
+    close(found.abundances, true.abundances, 1e-4)
+
+
+def test_a_few_distant_pixels_keep_the_steps_of_a_consensus_stable(matrix):
+    X = washed_out(matrix, 0.05)
+    X[:20, :3] *= [0, 0.3, 0.6]
+    result = edaa.unmix(X, 4, ensemble="consensus", n_runs=12)
+    apart = np.square(result.endmembers.T[:, None] - result.endmembers.T).sum(axis=2).max()
+    assert apart > 0.1
+    assert result.runs.gamma.max() / 4 * apart < 8
+
+
 def test_consensus_passes_over_an_outlier_and_aligns_what_it_averages():
     def pair(first, second):
         return [[np.cos(angle), np.sin(angle)] for angle in np.radians([first, second])]
@@ -92,6 +138,15 @@ def test_p_is_estimated_with_its_evidence(p):
     assert estimate.fit[0] == 1 >= estimate.fit[p - 1]
     assert len(estimate.plot().axes) == 3
     assert edaa.unmix(scene.data, estimate, **QUICK).endmembers.shape == (60, p)
+
+
+@pytest.mark.parametrize(("strength", "p"), [(0, 2), (0.6, 3)])
+def test_a_material_that_barely_clears_the_noise_is_counted(strength, p):
+    rng = np.random.default_rng(0)
+    directions = np.linalg.qr(rng.standard_normal((100, 2)))[0]
+    signal = 50 + directions @ (rng.standard_normal((2, 4000)) * [[30], [strength]])
+    # A strength of 0.6 lifts the third eigenvalue 10% above the largest that noise gives.
+    assert edaa.estimate_p(signal + rng.standard_normal(signal.shape), max_p=4).p == p
 
 
 def test_p_is_estimated_from_fewer_spectra_than_bands():

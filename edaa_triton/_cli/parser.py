@@ -125,7 +125,11 @@ def _method(parser: argparse.ArgumentParser) -> None:
     def add(*names: str, **options: Any) -> None:  # what is not given keeps the API's default
         group.add_argument(*names, default=argparse.SUPPRESS, **options)
 
-    add("--ensemble", choices=("paper", "consensus"), help="consensus depends less on the seed")
+    add(
+        "--ensemble",
+        choices=("paper", "consensus"),
+        help="consensus is slower, steadier and usually more accurate",
+    )
     for name, words in {
         "--n-runs": "runs to choose from (default 50, or 150 for a consensus)",
         "--n-iter": "outer iterations of each run (default 100)",
