@@ -91,12 +91,39 @@ def usgs_mixture(number):
     )
 
 
-def uneven_brightness(number, illumination):
+def _fivefold(p, seed):
     """USGS spectra scaled so that the brightest is five times the darkest."""
+    spectra = usgs_spectra(p, seed)
+    return spectra / np.linalg.norm(spectra, axis=0) * np.geomspace(1, 5, p)
+
+
+def _at_30_db(data, rng):
+    return data + rng.standard_normal(data.shape) * np.sqrt((data**2).mean() / 1000)
+
+
+def uneven_brightness(number, illumination):
+    """An image of patches, and its true fractions."""
     p = 3 + number % 3
-    spectra = usgs_spectra(p, number)
-    spectra = spectra / np.linalg.norm(spectra, axis=0) * np.geomspace(1, 5, p)
-    return make_scene(50, 60, p, spectra=spectra, snr=30, illumination=illumination, seed=number)
+    spectra = _fivefold(p, number)
+    scene = make_scene(50, 60, p, spectra=spectra, snr=30, illumination=illumination, seed=number)
+    return scene.data, scene.fractions
+
+
+def well_mixed(number):
+    """The same with fractions drawn evenly from the simplex, and five pure pixels of each."""
+    p, rng = 3 + number % 3, np.random.default_rng(number)
+    fractions = rng.dirichlet(np.ones(p), (50, 60))
+    fractions[0, : 5 * p] = np.tile(np.eye(p), (5, 1))
+    return _at_30_db(fractions @ _fivefold(p, number).T, rng), fractions
+
+
+def varying(number):
+    """Patches in which each material's spectrum differs smoothly, by 3%, from pixel to pixel."""
+    _, fractions = uneven_brightness(number, 0)
+    spectra, rng = _fivefold(fractions.shape[2], number), np.random.default_rng(number)
+    waves = np.cos(np.outer(np.arange(1, 5), np.linspace(0, np.pi, len(spectra)))) / np.sqrt(2)
+    changes = 1 + 0.03 * rng.standard_normal((*fractions.shape, 4)) @ waves
+    return _at_30_db((fractions[..., None] * spectra.T * changes).sum(axis=2), rng), fractions
 
 
 def countable(number):

@@ -5,6 +5,7 @@ Those that have a target return their numbers, and the slow tests assert on them
 
 import sys
 import warnings
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -134,26 +135,31 @@ def sampling():
 
 
 def fractions():
+    """For each kind of scene and ensemble, each scene's RMSE of abundances and of fractions."""
     folder = scenes.data_folder() / "scenes" / "raman_carbs"
     truth = edaa.read(folder / "carbs_C.csv", band_axis=1).data
-    cases = {"Raman mixtures": [(edaa.read(folder / "carbs_D.csv"), truth)]}
-    for name, light in (("even light", 0), ("light varying by 15%", 0.15)):
-        mixtures = (scenes.uneven_brightness(number, light) for number in range(100, 112))
-        cases[f"12 generated, {name}"] = [(scene.data, scene.fractions) for scene in mixtures]
-    rows, every = [], []
-    for name, pairs in cases.items():
+    numbers = range(100, 112)
+    cases = {
+        "Raman mixtures": [(edaa.read(folder / "carbs_D.csv"), truth)],
+        "Patches, even light": [scenes.uneven_brightness(number, 0) for number in numbers],
+        "Patches, light varying by 15%": [scenes.uneven_brightness(n, 0.15) for n in numbers],
+        "Well mixed": [scenes.well_mixed(number) for number in numbers],
+        "Patches, spectra varying by 3%": [scenes.varying(number) for number in numbers],
+    }
+    rows, outcome = [], {}
+    for (name, pairs), ensemble in product(cases.items(), ("paper", "consensus")):
         errors = []
         for X, true in pairs:
-            result = edaa.unmix(X, true.shape[2])
+            result = edaa.unmix(X, true.shape[2], ensemble=ensemble)
             maps = result.abundances, result.fractions()
             errors.append([metrics.score(None, found, None, true).rmse for found in maps])
-        every += errors
+        outcome[name, ensemble] = np.array(errors)
         halved = sum(after <= before / 2 for before, after in errors)
-        rows.append(
-            [name, *(f"{x:.2f}" for x in np.median(errors, axis=0)), f"{halved} of {len(pairs)}"]
-        )
-    publish("fractions", table(["Scenes", "Abundances", "Fractions", "Error halved on"], rows))
-    return np.array(every)
+        medians = (f"{x:.2f}" for x in np.median(errors, axis=0))
+        rows.append([name, ensemble, *medians, f"{halved} of {len(pairs)}"])
+    header = ["Scenes", "Ensemble", "Abundances", "Fractions", "Error halved on"]
+    publish("fractions", table(header, rows))
+    return outcome
 
 
 def hysu():

@@ -18,6 +18,7 @@ from ._fractions import AreaModel, area_model
 from ._geometry import degrees, unit_rows
 from ._model import Fit, Model, Runs
 from ._prepare import Prepared, Surveyed, prepare, survey_scenes
+from ._purest import purest_weights
 from ._sample import Sample
 from ._scene import Scene
 from ._selection import Choice, coherence, select
@@ -96,7 +97,8 @@ def _inspect(
         ),
     )
     scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
-    area = area_model(problem, centre, scales, weights, some)
+    purest = purest_weights(problem, sample.spreads, weights)
+    area = area_model(problem, centre, scales, purest, some)
     return _Inspection(
         sample.numbers, sample.axes, sample.spreads, weights, abundances, area, findings
     )

@@ -1,8 +1,7 @@
 """Area fractions: least squares on the raw pixels, which normalisation has not reweighted.
 
-Two things would spoil a plain fit by the endmembers. An archetype averages its purest pixels with
-less pure ones, so here only the purest count. And uneven light breaks the sum to one, so that sum
-is held as tightly as the scene's own pixels keep to it.
+The spectra are those of each material's purest pixels. Uneven light breaks the sum to one, so that
+sum is held as tightly as the scene's own pixels keep to it.
 """
 
 from dataclasses import dataclass
@@ -33,16 +32,14 @@ class AreaModel:
         return amounts
 
 
-def area_model(problem: Problem, centre: Array, scales: Array, b: Array, some: slice) -> AreaModel:
-    """`scales` turn the prepared pixels back into raw ones, and `b` is (p, N)."""
-    z, unit = problem.coordinates, float(scales.mean())
-    e = b.astype(z.dtype) @ z
-    to_shares = np.linalg.pinv((e[:-1] - e[-1]).astype(np.float64), rcond=1e-5)
-    shares = z @ to_shares.astype(z.dtype) - e[-1] @ to_shares
-    shares = np.column_stack([shares, 1 - shares.sum(axis=1)]).T  # not held to be positive
-    purest = b * (shares >= (b * shares).sum(axis=1, keepdims=True) - 1e-3)
-    purest *= scales / unit / purest.sum(axis=1, keepdims=True)
-    spectra = purest.astype(z.dtype) @ problem.pixels + purest.sum(axis=1, keepdims=True) * centre
+def area_model(
+    problem: Problem, centre: Array, scales: Array, purest: Array, some: slice
+) -> AreaModel:
+    """`scales` turn the prepared pixels back into raw ones, and `purest` (p, N) weighs them."""
+    unit = float(scales.mean())
+    purest = purest * (scales / unit)
+    spectra = purest.astype(problem.pixels.dtype) @ problem.pixels
+    spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
 
     raw = (problem.pixels[some] + centre) * (scales[some, None] / unit)
     amounts = raw @ np.linalg.pinv(spectra, rcond=1e-5)

@@ -64,8 +64,10 @@ def test_fractions_give_the_raman_concentrations(data):
 
 @slow
 def test_fractions_halve_the_error_where_brightness_differs_fivefold():
-    before, after = studies.fractions().T
-    assert (after <= before / 2).all()
+    for (kind, _), errors in studies.fractions().items():
+        if "spectra varying" not in kind:  # reported as a limit: fractions assume one spectrum each
+            before, after = errors.T
+            assert (after <= before / 2).all(), kind
 
 
 @slow

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import edaa_triton as edaa
+from edaa_kernels.contract import Problem
 from edaa_triton import UnmixingWarning, metrics
+from edaa_triton._purest import purest_weights
 from edaa_triton._selection import select
 from edaa_triton.synthetic import make_scene
 
@@ -127,6 +129,38 @@ def test_fractions_are_shaped_like_abundances_and_nearer_the_area(truth):
         metrics.score(None, x, None, truth.fractions).rmse for x in (result.abundances, fractions)
     )
     assert after < before / 2
+
+
+def seldom_pure(truth):
+    """Mixtures with a share of at most 0.8, after three pure pixels of each material."""
+    rng = np.random.default_rng(0)
+    mixtures = rng.dirichlet(np.full(3, 3), 3000)
+    fractions = np.vstack([np.eye(3).repeat(3, axis=0), mixtures[mixtures.max(axis=1) < 0.8]]).T
+    spectra = truth.endmembers / np.linalg.norm(truth.endmembers, axis=0) * [1, 2, 5]
+    X = spectra @ fractions
+    return X + 0.002 * rng.standard_normal(X.shape), fractions
+
+
+@pytest.mark.parametrize("rank", ["auto", "full"])
+def test_fractions_are_right_where_few_pixels_are_pure(truth, rank):
+    X, true = seldom_pure(truth)
+    result = edaa.unmix(X, 3, n_runs=10, rank=rank)
+    assert metrics.score(None, result.fractions(), None, true).rmse < 1
+
+
+@pytest.mark.parametrize(("variation", "expected"), [(0, [0, 1]), (0.03, range(3, 103))])
+def test_the_purest_pixels_are_the_farthest_only_if_nothing_but_noise_is_left(variation, expected):
+    rng = np.random.default_rng(0)
+    z = 0.001 * rng.standard_normal((2000, 12))
+    z[:, 1:4] += variation * rng.standard_normal((2000, 3))
+    z[:, 0] = np.r_[2, 2, 3, np.ones(100), -np.ones(100), rng.uniform(-1, 1, 1797)]
+    z[2, 1] += 0.02  # the farthest of all is faulty
+    b = np.zeros((2, 2000))
+    b[0, 3:103] = b[1, 103:203] = 0.01
+    problem = Problem(z, z, np.zeros(12), 100.0)
+    found = purest_weights(problem, np.sort(z.std(axis=0))[::-1], b)
+    assert set(np.flatnonzero(found[0])) <= set(expected)
+    close(found.sum(axis=1), np.ones(2), 1e-12)
 
 
 @pytest.mark.parametrize("p", [1, 3, 6])
