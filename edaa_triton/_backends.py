@@ -53,12 +53,9 @@ class _Reference:
     ) -> Solution:
         from . import reference
 
-        # Undo the centring. Below full rank, the part of the centre that lies off the axes becomes
-        # one more band, which keeps every inner product.
         centre, (n, rank) = problem.centre_coordinates, problem.coordinates.shape
-        X = (problem.coordinates + centre).T
-        if rank < problem.pixels.shape[1]:
-            X = np.vstack([X, np.full(n, np.sqrt(max(problem.centre_square - centre @ centre, 0)))])
+        bands = problem.pixels.shape[1]  # at full rank nothing lies off the axes
+        X = problem.uncentred(problem.coordinates)[:, :bands].T
         steps = {"n_iter": plan.n_iter, "a_steps": plan.a_steps, "b_steps": plan.b_steps}
         rows = []
         for run in runs:

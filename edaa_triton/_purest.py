@@ -31,20 +31,13 @@ def _materials_and_noise(spreads: Array, p: int) -> bool:
     return bool(spreads[p - 2] > noise >= spreads[p])
 
 
-def _uncentred(problem: Problem, z: Array) -> Array:
-    """The part of the centre that lies off the axes becomes one more coordinate."""
-    centre = problem.centre_coordinates
-    off_axes = np.sqrt(max(problem.centre_square - centre @ centre, 0))
-    return np.column_stack([z + centre, np.full(len(z), off_axes)])
-
-
 def _tip(problem: Problem, e: Array, material: int) -> Array | None:
     """The pixels that noise cannot tell from the purest one, if they are clearly purer than e."""
-    z, e = problem.coordinates, _uncentred(problem, e)
+    z, e = problem.coordinates, problem.uncentred(e)
     to_amounts = np.linalg.pinv(e, rcond=1e-5)
     to_impurity = np.delete(to_amounts, material, axis=1).sum(axis=1)
     near = np.argsort(z @ to_impurity[:-1].astype(z.dtype), kind="stable")[:_NEIGHBOURS]
-    pixels = _uncentred(problem, z[near])
+    pixels = problem.uncentred(z[near])
     residuals = pixels - pixels @ to_amounts @ e
     sizes = np.linalg.norm(residuals, axis=1)
     sound = sizes <= _MISFIT * np.median(sizes)

@@ -32,6 +32,12 @@ class Problem:
     centre_coordinates: Array  # (r,): what was subtracted, on the same axes
     centre_square: float  # its squared norm over all bands
 
+    def uncentred(self, coordinates: Array) -> Array:
+        """(n, r + 1): the centre's part off the axes comes last, which keeps inner products."""
+        centre = self.centre_coordinates
+        off_axes = np.sqrt(max(self.centre_square - centre @ centre, 0))
+        return np.column_stack([coordinates + centre, np.full(len(coordinates), off_axes)])
+
 
 @dataclass(frozen=True)
 class Schedule:
