@@ -47,12 +47,15 @@ def jasper():
     return Labelled(_mat("jasper/jasperRidge2_R198.mat")["Y"], truth["M"], truth["A"])
 
 
+def _at_30_db(data, rng):
+    return data + rng.standard_normal(data.shape, data.dtype) * np.sqrt((data**2).mean() / 1000)
+
+
 def urban_size():
     """Urban's six labelled spectra mixed by its labelled maps, with noise at 30 dB."""
     truth = _mat("urban/end6_groundTruth.mat")
     X = (truth["M"] @ truth["A"]).astype(np.float32)
-    noise = np.random.default_rng(0).standard_normal(X.shape, np.float32)
-    return Labelled(X + noise * np.sqrt((X**2).mean() / 1000), truth["M"], truth["A"])
+    return Labelled(_at_30_db(X, np.random.default_rng(0)), truth["M"], truth["A"])
 
 
 REAL = {"Samson": samson, "Jasper Ridge": jasper}
@@ -95,10 +98,6 @@ def _fivefold(p, seed):
     """USGS spectra scaled so that the brightest is five times the darkest."""
     spectra = usgs_spectra(p, seed)
     return spectra / np.linalg.norm(spectra, axis=0) * np.geomspace(1, 5, p)
-
-
-def _at_30_db(data, rng):
-    return data + rng.standard_normal(data.shape) * np.sqrt((data**2).mean() / 1000)
 
 
 def uneven_brightness(number, illumination):
