@@ -24,6 +24,7 @@ lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: $(DEV) .venv/bench.done
 	EDAA_PUBLISH=1 $(BIN)/pytest bench --benchmark-quiet

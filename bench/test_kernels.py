@@ -15,7 +15,7 @@ from edaa_kernels.gpu import batch as launchers
 from edaa_kernels.gpu import solver as gpu
 from edaa_kernels.gpu.plan import Device, blocks, make_plan
 from edaa_kernels.threads import default_threads
-from edaa_triton._starts import DrawnStarts
+from edaa_triton._fit.edaa.starts import DrawnStarts
 
 from . import plain_loop, scenes
 from .timing import once, real_gpu, seconds

@@ -3,23 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import BackendError, FormatError, UnmixingWarning
+from ._base.errors import BackendError, FormatError, UnmixingWarning
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import metrics, reference, synthetic
-    from ._api import unmix
-    from ._estimate import Estimate, estimate_p
-    from ._georeference import Georeference
-    from ._io.read import read
-    from ._io.stored import load
-    from ._least_squares import fcls
-    from ._library import Match
-    from ._model import Runs
-    from ._result import Uncertainty, Unmixing
-    from ._scene import Scene
-    from ._sklearn import EDAA as EDAA
-    from ._vca import vca
+    from ._api.baselines import fcls, vca
+    from ._api.estimate import Estimate, estimate_p
+    from ._api.estimator import EDAA as EDAA
+    from ._api.result import Uncertainty, Unmixing, load
+    from ._api.unmix import unmix
+    from ._model.fit import Runs
+    from ._model.names import Match
+    from ._read.read import read
+    from ._scene.georeference import Georeference
+    from ._scene.scene import Scene
 
 # EDAA needs an extra, so `import *` leaves it out.
 __all__ = [
@@ -47,20 +45,20 @@ __all__ = [
 
 # Each name is imported on first use, so that `import edaa_triton` and `edaa --help` are instant.
 _HOMES = {
-    "EDAA": "_sklearn",
-    "Estimate": "_estimate",
-    "Georeference": "_georeference",
-    "Match": "_library",
-    "Runs": "_model",
-    "Scene": "_scene",
-    "Uncertainty": "_result",
-    "Unmixing": "_result",
-    "estimate_p": "_estimate",
-    "fcls": "_least_squares",
-    "load": "_io.stored",
-    "read": "_io.read",
-    "unmix": "_api",
-    "vca": "_vca",
+    "EDAA": "_api.estimator",
+    "Estimate": "_api.estimate",
+    "Georeference": "_scene.georeference",
+    "Match": "_model.names",
+    "Runs": "_model.fit",
+    "Scene": "_scene.scene",
+    "Uncertainty": "_api.result",
+    "Unmixing": "_api.result",
+    "estimate_p": "_api.estimate",
+    "fcls": "_api.baselines",
+    "load": "_api.result",
+    "read": "_read.read",
+    "unmix": "_api.unmix",
+    "vca": "_api.baselines",
 }
 
 

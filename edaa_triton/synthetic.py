@@ -11,8 +11,8 @@ from scipy.special import expit, softmax
 
 from edaa_kernels.contract import Array
 
-from ._geometry import angles_between
-from ._settings import MOST_MATERIALS, whole_number
+from ._base.angles import angles_between
+from ._base.checks import MOST_MATERIALS, whole_number
 
 __all__ = ["SyntheticScene", "make_scene"]
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edaa_kernels.contract import Problem, Schedule
+from edaa_kernels.contract import GivenStarts, Problem, Schedule
 from edaa_triton import reference
-from edaa_triton._starts import GivenStarts
 
 ROOT = Path(__file__).parent.parent
+STORED = ROOT / "tests" / "stored"
 QUICK = {"n_runs": 4, "n_iter": 30}
 QUICK_FLAGS = ("--n-runs", 4, "--n-iter", 30)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from edaa_kernels.cpu.target import LANES
 
-from .._backends import AGREEMENT, choose_backend, disagreement, load_backend
-from .._errors import BackendError, explain
-from .._executor import Local, Place
-from .._io.record import versions
+from .._base.errors import BackendError, explain
+from .._run.backends import AGREEMENT, choose_backend, disagreement, load_backend
+from .._run.executor import Local, Place
+from .._write.record import versions
 from .outcome import Outcome
 
 

@@ -4,10 +4,10 @@ import time
 from argparse import Namespace
 
 from .. import metrics
-from .._api import unmix
-from .._io.staging import replacing
-from .._report.figures import against_truth
-from .._words import dimensions
+from .._api.unmix import unmix
+from .._base.words import dimensions
+from .._write.report.figures import against_truth
+from .._write.staging import replacing
 from ..synthetic import make_scene
 from .outcome import Outcome
 
@@ -24,7 +24,9 @@ def demo(args: Namespace) -> Outcome:
     seconds = time.perf_counter() - began
     score = metrics.score(result.endmembers, result.abundances, scene.endmembers, scene.abundances)
     with replacing(picture) as partial:
-        against_truth(result, scene, score.order).savefig(partial, dpi=100)
+        against_truth(result.spectra, result.abundances, scene, score.order).savefig(
+            partial, dpi=100
+        )
     lines = [
         f"scene     {dimensions(scene.data.shape)}, generated from {', '.join(scene.names)}",
         f"RMSE      {score.rmse:.2f} %",

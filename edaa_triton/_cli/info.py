@@ -4,11 +4,13 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._executor import Local
-from .._io.record import describe
-from .._scene import Scene
-from .._survey import VALID, Recipe, reasons, survey_pixels
-from .._words import count
+from .._base.words import count
+from .._run.executor import Local
+from .._scene.bands import dropped_lines
+from .._scene.pixels import VALID, Recipe, reasons
+from .._scene.scene import Scene
+from .._scene.survey import survey_pixels
+from .._write.record import describe
 from .outcome import Outcome
 from .reading import read_input
 
@@ -34,7 +36,7 @@ def _place(scene: Scene) -> dict[str, str]:
 def info(args: Namespace) -> Outcome:
     scene, executor = read_input(args, args.file), Local()
     (rows, columns, bands), good = scene.shape, np.flatnonzero(scene.good_bands)
-    statuses = survey_pixels(scene._blocks(), Recipe(good), executor).statuses
+    statuses = survey_pixels([scene], Recipe(good), executor).statuses
     axis, gain = scene.wavelengths, np.unique(scene._coding.gain)
     size = (
         f"{rows:,} spectra"
@@ -59,4 +61,4 @@ def info(args: Namespace) -> Outcome:
         **{"rows": rows, "columns": columns, "bands": bands, "wavelengths": axis},
         **{"good_bands": len(good), "valid_pixels": statuses[VALID]},
     }
-    return Outcome([*lines, *scene._band_survey.lines(), *scene.notes], record)
+    return Outcome([*lines, *dropped_lines(scene.bad_bands), *scene.notes], record)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from .._errors import BackendError, UnmixingWarning, explain
+from .._base.errors import BackendError, UnmixingWarning, explain
 from .parser import make_parser
 
 _HOMES = {"unmix": "unmix", "apply": "unmix"}
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"edaa: {explain(error)}", sys.stderr)
         return 1
     if args.json:
-        from .._io.record import as_json
+        from .._write.record import as_json
 
         sys.stdout.write(as_json(outcome.record))
     elif not args.quiet:

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from .._io.read import read
-from .._scene import Scene
+from .._read.read import read
+from .._scene.scene import Scene
 
 
 def _window(text: str | None) -> list[int] | None:

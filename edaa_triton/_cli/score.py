@@ -4,15 +4,16 @@ import json
 from argparse import Namespace
 
 from .. import metrics
-from .._io.stored import load, model_path
-from .._io.truth import read_truth
+from .._api.result import load
+from .._api.truth import read_truth
+from .._write.model_file import model_path
 from .outcome import Outcome
 
 
 def score(args: Namespace) -> Outcome:
     result = load(args.result)
     run = json.loads(model_path(args.result).with_name("run.json").read_text())
-    truth = read_truth(args.truth, result, run["input"])
+    truth = read_truth(args.truth, result._fit.model, run["input"])
     maps = result.fractions() if args.fractions else result.abundances
     found = metrics.score(result.endmembers, maps, truth.endmembers, truth.abundances)
     count = len(found.order)

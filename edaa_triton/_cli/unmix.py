@@ -8,19 +8,22 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .._campaign import Campaign
-from .._io.containers import npz_container
-from .._io.cubes import blaming
-from .._io.folder import Extras, save
-from .._io.read import read
-from .._io.staging import check_folder
-from .._io.stored import load, model_path
-from .._job import Job
-from .._result import Unmixing
-from .._scene import Scene
-from .._settings import MOST_MATERIALS, Settings, whole_number
-from .._source import Resources, applied_source
-from .._starts import GivenStarts, check_starts
+from edaa_kernels.contract import GivenStarts
+
+from .._api.campaign import Campaign
+from .._api.driver import Job, run_job
+from .._api.result import Unmixing, load
+from .._base.checks import MOST_MATERIALS, whole_number
+from .._fit.edaa.starts import check_starts
+from .._fit.settings import Settings
+from .._model.maps import maps_of
+from .._read.containers import npz_container
+from .._read.cubes import blaming
+from .._read.read import read
+from .._run.resources import Resources
+from .._scene.scene import Scene
+from .._write.folder import Output, write_folder
+from .._write.model_file import model_path
 from .outcome import Outcome
 from .reading import read_input
 
@@ -47,12 +50,16 @@ def _resources(args: Namespace) -> Iterator[Resources]:
             ) from None
 
 
-def _library_and_extras(args: Namespace, *inputs: Path) -> tuple[Scene | None, Extras]:
+def _library_and_output(args: Namespace, *inputs: Path) -> tuple[Scene | None, Output]:
     if not 0 <= args.max_angle <= 180:
         raise ValueError(f"--max-angle must be from 0 to 180, not {args.max_angle:g}.")
     library = read(args.library) if args.library else None
-    return library, Extras(
-        args.fractions, args.envi, (*inputs, *(library._files if library else ()))
+    return library, Output(
+        args.output,
+        args.overwrite,
+        args.fractions,
+        args.envi,
+        (*inputs, *(library._files if library else ())),
     )
 
 
@@ -74,13 +81,13 @@ def _materials(result: Unmixing) -> list[str]:
     for name, match in zip(result.names, result.matches or (), strict=False):
         nearest = ", ".join(f"{other} ({angle:.1f} deg)" for other, angle in match.candidates)
         lines.append(f"  {name} is nearest to {nearest}")
-    if result._estimate:
-        lines.append(f"  p was estimated as {result._estimate.p}: {result._estimate.reason}.")
+    if estimate := result._fit.estimate:
+        lines.append(f"  p was estimated as {estimate['p']}: {estimate['reason']}.")
     return lines
 
 
-def _saved(result: Unmixing, scene: Scene, args: Namespace, extras: Extras) -> Outcome:
-    folder = save(result, args.output, args.overwrite, extras)
+def _saved(result: Unmixing, scene: Scene, output: Output) -> Outcome:
+    folder = write_folder(result._fit, result._live("Saving"), output)
     lines = [*_materials(result), *(f"  note: {note}" for note in scene.notes)]
     record = json.loads((folder / "run.json").read_text()) | {"output": folder}
     return Outcome(
@@ -88,11 +95,11 @@ def _saved(result: Unmixing, scene: Scene, args: Namespace, extras: Extras) -> O
     )
 
 
-def _campaign(args: Namespace, job: Job) -> Outcome:
+def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:
     def opener(index: int) -> Scene:
         return read_input(args, args.files[index], index, len(args.files))
 
-    summary = Campaign(args.files, args.output, job).run(opener, args.resume)
+    summary = Campaign(args.files, output, job).run(opener, args.resume)
     lines = _materials(summary.result)[1:] if summary.result else []
     lines.append(
         f"Of {len(args.files)} scenes in {args.output}: {len(summary.written)} written, "
@@ -111,29 +118,27 @@ def unmix(args: Namespace) -> Outcome:
     max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
     given["p"] = 1 if max_p else args.p
     settings, starts = Settings(**given), _starts(args)
-    library, extras = _library_and_extras(args)
+    library, output = _library_and_output(args)
     with _resources(args) as resources:
-        job = Job(
-            settings, resources, extras, args.overwrite, max_p, library, args.max_angle, starts
-        )
+        job = Job(settings, resources, starts, max_p, library, args.max_angle)
         if len(args.files) > 1:
-            return _campaign(args, job)
+            return _campaign(args, output, job)
         if args.resume:
             raise ValueError(
                 "--resume is for several inputs. One scene is written whole or not at all."
             )
         scene = read_input(args, args.files[0])
-        check_folder(args.output, args.overwrite, (*scene._files, *extras.protected))
-        (result,) = job.unmix([scene])
-        return _saved(result, scene, args, extras)
+        output.check(scene)
+        (result,) = run_job(job, [scene])
+        return _saved(result, scene, output)
 
 
 def apply(args: Namespace) -> Outcome:
     saved, scene = load(args.model), read_input(args, args.file)
-    library, extras = _library_and_extras(args, model_path(args.model))
-    check_folder(args.output, args.overwrite, (*scene._files, *extras.protected))
+    library, output = _library_and_output(args, model_path(args.model))
+    output.check(scene)
     if library is not None:
         saved = saved.identify(library, max_angle=args.max_angle)
     with _resources(args) as resources:
-        source = applied_source(scene, saved._fit, resources)
-        return _saved(Unmixing(saved._fit, source, matches=saved.matches), scene, args, extras)
+        maps = maps_of(scene, saved._fit.model, resources)
+        return _saved(Unmixing(replace(saved._fit, estimate=None), maps), scene, output)

@@ -58,6 +58,16 @@ class Starts(Protocol):
 
 
 @dataclass(frozen=True)
+class GivenStarts:
+    draws: Array  # (runs, pixels, p)
+    gamma: Array
+
+    def u(self, run: int, n_pixels: int, p: int) -> Array:
+        chosen: Array = self.draws[run].T
+        return chosen
+
+
+@dataclass(frozen=True)
 class Solution:
     path: Array  # (runs, n_iter, p, r): the E that each A pass saw
     eta_a: Array  # (runs,)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from edaa_kernels.gpu.plan import blocks, make_plan
-from edaa_triton._settings import Settings
+from edaa_triton._fit.settings import Settings
 
 from ..helpers import python
 from .compile_launches import TARGETS, device_for

@@ -14,7 +14,7 @@ from edaa_kernels.gpu import device as devices
 from edaa_kernels.gpu import solver
 from edaa_kernels.gpu.batch import Batch
 from edaa_kernels.gpu.plan import make_plan
-from edaa_triton import _backends
+from edaa_triton._run import backends
 
 from ..helpers import AWKWARD, assert_matches_reference, problem_of, python, random_case
 
@@ -84,9 +84,9 @@ def pretend_gpu(device, monkeypatch):
     monkeypatch.setattr(devices, "driver_present", lambda: True)
     monkeypatch.setattr(devices, "find_device", lambda slot: shown)
     monkeypatch.setattr(solver, "make_plan", lambda _, *rest: make_plan(device, *rest))
-    _backends._try_gpu.cache_clear()
+    backends._try_gpu.cache_clear()
     yield
-    _backends._try_gpu.cache_clear()
+    backends._try_gpu.cache_clear()
 
 
 def test_auto_takes_a_gpu_that_agrees_with_the_reference(pretend_gpu, matrix):

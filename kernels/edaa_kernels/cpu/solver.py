@@ -27,9 +27,10 @@ from ..contract import (
 from .a_pass import replay_tiles
 from .finish import add_endmembers, add_fit
 from .iterate import Rules, advance
-from .state import CALM_BITS, LOG2_E, NOTHING, make_group, make_scratch
+from .state import LOG2_E, NOTHING, make_group, make_scratch
 from .target import STRIP, TILE, on_compilation, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
+from .updates import mark_calm
 
 GROUP_COLUMNS = 110
 """Enough columns to pay for bringing a tile from memory, few enough for the L2 cache."""
@@ -165,8 +166,14 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Arra
     scaled = (e - e[:, :, -1:]) * (eta_a * LOG2_E)[:, None, None]
     linear = np.ascontiguousarray(scaled.reshape(n_iter, -1, rank), np.float32)
     gram = np.ascontiguousarray((-scaled @ e.mT).reshape(n_iter, -1, p), np.float32)
-    moves = np.linalg.norm(linear, axis=2) * largest_norm(coordinates) + np.abs(gram).max(axis=2)
-    calm = (a_steps - 1) * moves.reshape(n_iter, count, p).max(axis=2) <= CALM_BITS
+    calm = np.empty((n_iter, count), bool)
+    mark_calm(
+        linear.reshape(-1, rank),
+        gram.reshape(-1, p),
+        largest_norm(coordinates),
+        a_steps,
+        calm.ravel(),
+    )
     by_axis = transpose_tiles(pad_to_tiles(coordinates, rank), rank)
     log_a, out = aligned_zeros(2, len(by_axis), count * p, TILE)
     scratch, live = make_scratch(count, p), np.ones(TILE, np.float32)

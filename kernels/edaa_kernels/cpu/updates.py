@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from ..contract import Array
 from .state import CALM_BITS, LOG2_E, NOTHING, Group
-from .target import helper
+from .target import helper, kernel
 from .tiles import Tiles
 
 _TAME_LOGITS = 2.0**14  # past this, float32 logits are too coarse for the bounds to be trusted
@@ -76,6 +77,22 @@ def step_w(tiles: Tiles, group: Group) -> None:
         group.start_shift[column] = lower if reach < _TAME_LOGITS else NOTHING
 
 
+@kernel
+def mark_calm(linear: Array, gram: Array, radius: float, a_steps: int, calm: Array) -> None:
+    """A step moves logit j by linear[j] . z + gram[j] . a, and a is on the simplex."""
+    p = gram.shape[1]
+    for run in range(len(calm)):
+        farthest = 0.0
+        for column in range(run * p, run * p + p):
+            square, pull = 0.0, 0.0
+            for k in range(linear.shape[1]):
+                square += np.float64(linear[column, k]) ** 2
+            for j in range(p):
+                pull = max(pull, abs(gram[column, j]))
+            farthest = max(farthest, math.sqrt(square) * radius + pull)
+        calm[run] = (a_steps - 1) * farthest <= CALM_BITS
+
+
 @helper
 def record_e(tiles: Tiles, group: Group, iteration: int, a_steps: int) -> None:
     """Add E to the path, and make from it the operands of the A pass."""
@@ -96,14 +113,4 @@ def record_e(tiles: Tiles, group: Group, iteration: int, a_steps: int) -> None:
             for k in range(rank):
                 inner += (np.float64(path[column, k]) - path[last, k]) * path[first + j, k]
             group.a_gram[column, j] = -eta * inner
-    for run in range(len(group.calm)):
-        # A step moves logit j by a_linear[j] . z + a_gram[j] . a, and a is on the simplex.
-        farthest = 0.0
-        for column in range(run * p, run * p + p):
-            square, pull = 0.0, 0.0
-            for k in range(rank):
-                square += np.float64(group.a_linear[column, k]) ** 2
-            for j in range(p):
-                pull = max(pull, abs(group.a_gram[column, j]))
-            farthest = max(farthest, math.sqrt(square) * tiles.radius + pull)
-        group.calm[run] = (a_steps - 1) * farthest <= CALM_BITS
+    mark_calm(group.a_linear, group.a_gram, tiles.radius, a_steps, group.calm)

@@ -1,0 +1,1 @@
+"""The public calls, and the only place where the stages meet."""

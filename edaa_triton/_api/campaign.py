@@ -1,0 +1,198 @@
+"""Many scenes with one set of endmembers, each written to a folder of its own.
+
+campaign.json records the settings and the inputs, and model.npz the fit. A scene's folder appears
+whole or not at all, so its presence is the record that the scene is finished.
+"""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import FormatError, explain
+from .._model.maps import maps_of
+from .._model.transfer import line_up
+from .._scene.scene import Scene
+from .._write.files import write_spectra
+from .._write.folder import Output, write_folder
+from .._write.model_file import write_model
+from .._write.record import as_json
+from .._write.staging import check_folder, remove_leftovers, replacing, staged
+from .driver import Job, run_job
+from .result import Unmixing, load
+
+_MANIFEST, _VERSION = "campaign.json", 1
+_SCENE_FAULTS = (FormatError, OSError)
+
+
+@dataclass
+class Summary:
+    result: Unmixing | None = None  # of any one scene
+    written: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)  # finished by an earlier run
+    failed: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _folder_names(paths: Sequence[Path]) -> list[str]:
+    if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
+        raise ValueError(f"{twice[0]} is given more than once.")
+    uses = Counter(path.stem.lower() for path in paths)
+    return [
+        path.stem if uses[path.stem.lower()] == 1 else f"{path.stem}-{number}"
+        for number, path in enumerate(paths, 1)
+    ]
+
+
+def _stamp(scene: Scene) -> list[Any]:
+    """Size, time of change and a hash of both ends of each file. Hashing all would take hours."""
+    stamps = []
+    for path in scene._files:
+        status = path.stat()
+        with path.open("rb") as file:
+            head = file.read(1 << 16)
+            file.seek(max(0, status.st_size - (1 << 16)))
+            digest = hashlib.sha256(head + file.read()).hexdigest()[:16]
+        stamps.append([str(path.resolve()), status.st_size, status.st_mtime_ns, digest])
+    return stamps
+
+
+def _require_same_bands(scenes: Sequence[Scene]) -> None:
+    first = scenes[0]
+    labelled = next((scene for scene in scenes if scene.wavelengths is not None), first)
+    for scene in scenes:
+        line_up(scene, first.shape[-1], None, first._name)
+        order = line_up(scene, first.shape[-1], labelled.wavelengths, labelled._name)
+        if (order != np.arange(len(order))).any():
+            raise ValueError(f"The bands of {scene._name} and {labelled._name} differ in order.")
+
+
+def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[Path, Scene]) -> Any:
+    settings = asdict(job.settings) | {
+        **{"fractions": output.fractions, "envi": output.envi, "max_p": job.max_p},
+        **{"library": job.library and _stamp(job.library), "max_angle": job.max_angle},
+    }
+    inputs: dict[str, Any] = {str(path.resolve()): None for path in paths}
+    for path, scene in scenes.items():  # a mask is among the files, by its full path
+        options = {key: value for key, value in scene._options.items() if key != "mask"}
+        inputs[str(path.resolve())] = {"files": _stamp(scene), "options": options}
+    return json.loads(as_json({"format_version": _VERSION, "settings": settings, "inputs": inputs}))
+
+
+def _require_unchanged(before: Any, now: Any) -> None:
+    start_over = "Run without --resume, with --overwrite or another folder, to start over."
+    if before.get("format_version") != _VERSION:
+        raise FormatError(f"{_MANIFEST} was written by a later edaa-triton. Upgrade it.")
+    if changed := [k for k, value in now["settings"].items() if before["settings"].get(k) != value]:
+        raise ValueError(
+            f"Cannot resume: these settings changed: {', '.join(changed)}. {start_over}"
+        )
+    if list(before["inputs"]) != list(now["inputs"]):
+        raise ValueError(f"Cannot resume: the list of inputs changed. {start_over}")
+    for path, entry in now["inputs"].items():
+        # A scene that could not be read took no part in the fit, so mending it changes nothing.
+        if entry and path in before["fitted"] and before["inputs"][path] != entry:
+            raise ValueError(f"Cannot resume: {path} or its options changed. {start_over}")
+
+
+class Campaign:
+    def __init__(self, paths: Sequence[Path], output: Output, job: Job) -> None:
+        self.paths, self.output, self.folder, self.job = paths, output, output.folder, job
+        self.folders = {
+            p: self.folder / name for p, name in zip(paths, _folder_names(paths), strict=True)
+        }
+        self.scenes: dict[Path, Scene] = {}
+        self.summary = Summary()
+
+    def run(self, opener: Callable[[int], Scene], resume: bool) -> Summary:
+        """`opener` reads the input with that index."""
+        for index, path in enumerate(self.paths):
+            try:
+                self.scenes[path] = opener(index)
+            except _SCENE_FAULTS as error:
+                self._fail(path, error)
+        self._require_scenes()
+        _require_same_bands(list(self.scenes.values()))
+        now, manifest = (
+            _description(self.job, self.output, self.paths, self.scenes),
+            self.folder / _MANIFEST,
+        )
+        if resume and manifest.exists():
+            before = json.loads(manifest.read_text())
+            _require_unchanged(before, now)
+            results = self._resumed(before["fitted"])
+        else:
+            results = self._fitted(now)
+        for path, result in results.items():
+            self.summary.result = result
+            try:
+                output = replace(self.output, folder=self.folders[path], overwrite=True)
+                write_folder(result._fit, result._live("Saving"), output)
+            except (ValueError, FileNotFoundError, PermissionError) as error:
+                self._fail(path, error)
+            else:
+                self.summary.written.append(str(path))
+                self.summary.warnings += [
+                    w for w in result.warnings if w not in self.summary.warnings
+                ]
+        return self.summary
+
+    def _fail(self, path: Path, error: Exception) -> None:
+        self.scenes.pop(path, None)
+        self.summary.failed[str(path)] = explain(error)
+
+    def _require_scenes(self) -> None:
+        if not self.scenes:
+            raise FormatError(f"No input can be read. {next(iter(self.summary.failed.values()))}")
+
+    def _fitted(self, description: Any) -> dict[Path, Unmixing]:
+        job = self.job
+        inputs = [
+            *self.output.protected,
+            *(file for scene in self.scenes.values() for file in scene._files),
+        ]
+        for folder in (self.folder, *self.folders.values()):
+            check_folder(folder, self.output.overwrite, inputs)
+        executor = job.resources.executor()
+        for path, scene in list(self.scenes.items()):  # the first pass finds damage anywhere
+            try:
+                if len(scene._dropped(executor)) == scene.shape[-1]:
+                    raise FormatError(f"{scene._name} has no usable band.")
+            except _SCENE_FAULTS as error:
+                self._fail(path, error)
+        self._require_scenes()
+        results = dict(zip(self.scenes, run_job(job, list(self.scenes.values())), strict=True))
+        first = next(iter(results.values()))
+
+        # From here on, older results in these folders must not pass for finished scenes.
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / _MANIFEST).unlink(missing_ok=True)
+        for folder in self.folders.values():
+            (folder / "run.json").unlink(missing_ok=True)
+        with staged(self.folder, True, inputs) as (new, _):
+            write_spectra(new, first._fit.model, first.names)
+            write_model(new / "model.npz", first._fit, first._maps)
+        starts = {str(path.resolve()): result._maps.first_pixel for path, result in results.items()}
+        with replacing(self.folder / _MANIFEST) as partial:
+            partial.write_text(as_json(description | {"fitted": starts}))
+        return results
+
+    def _resumed(self, first_pixels: dict[str, int]) -> dict[Path, Unmixing]:
+        saved, resources = load(self.folder), self.job.resources
+        fit, self.summary.result, results = saved._fit, saved, {}
+        remove_leftovers(self.folder)
+        for path, scene in list(self.scenes.items()):
+            if (self.folders[path] / "run.json").exists():
+                self.summary.kept.append(str(path))
+                continue
+            try:
+                maps = maps_of(scene, fit.model, resources, first_pixels.get(str(path.resolve())))
+                results[path] = Unmixing(fit, maps)
+            except (ValueError, OSError) as error:
+                self._fail(path, error)
+        return results

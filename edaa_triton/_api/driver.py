@@ -1,0 +1,62 @@
+"""The one driver. `unmix`, the estimator, the command line and campaigns all go through it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from edaa_kernels.contract import GivenStarts
+
+from .._base.progress import progress_bar
+from .._fit.count import count_materials
+from .._fit.edaa.method import fit_edaa
+from .._fit.prepare import require_enough, survey_scenes
+from .._fit.settings import Settings
+from .._model.maps import surveyed_maps
+from .._model.names import MAX_ANGLE, identify, library_on_bands
+from .._run.backends import choose_backends
+from .._run.resources import Resources
+from .._scene.scene import Scene
+from .result import Unmixing
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    resources: Resources
+    starts: GivenStarts | None = None
+    max_p: int | None = None  # estimate p up to this, in place of settings.p
+    library: Scene | None = None
+    max_angle: float = MAX_ANGLE
+
+
+def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
+    """One set of materials, and a result for each scene. No map is computed yet."""
+    settings, executor, estimate = job.settings, job.resources.executor(), None
+    if job.starts is not None:
+        settings = replace(settings, n_runs=len(job.starts.gamma))
+    if job.library is not None:  # a library that cannot be used should fail before the work
+        library_on_bands(job.library, scenes[0]._axis)
+
+    began = time.perf_counter()
+    backend, doubts = choose_backends(settings.backend, executor)
+    survey = survey_scenes(scenes, settings, executor)
+    ready = time.perf_counter()
+    if job.max_p is not None:
+        with progress_bar(job.resources.progress, "estimating p") as told:
+            estimate = count_materials(survey, settings, job.max_p, executor, told)
+        settings = replace(settings, p=estimate["p"])
+        require_enough(survey, settings, executor)
+    with progress_bar(job.resources.progress, "unmixing") as told:
+        fit = fit_edaa(survey, settings, executor, told, job.starts)
+
+    fit = replace(
+        fit,
+        backend=backend,
+        estimate=estimate,
+        matches=identify(fit.model, job.library, job.max_angle) if job.library else None,
+        warnings=(*doubts, *survey.warnings, *fit.warnings),
+        notes=(*survey.notes, *fit.notes),
+        timings={"prepare": ready - began, "solve": time.perf_counter() - ready},
+        abundances=fit.abundances if len(fit.pixel_numbers) == survey.valid else None,
+    )
+    return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, job.resources)]

@@ -1,0 +1,87 @@
+"""A thin scikit-learn transformer over `unmix`."""
+
+import numbers
+from typing import Any, Self
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._fit.settings import DEFAULT_RUNS
+from .unmix import unmix
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils.validation import (
+        check_array,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
+except ImportError as error:
+    raise ImportError("EDAA needs scikit-learn: install edaa-triton's 'sklearn' extra.") from error
+
+
+class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Turns spectra (samples x features) into abundances (samples x n_components).
+
+    `n_components` is `unmix`'s p and `random_state` its seed. `n_runs=None` takes its default, and
+    the other parameters are its own. After `fit`, `components_` holds the endmembers as rows, and
+    `result_` the whole `Unmixing`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        n_runs: int | None = None,
+        n_iter: int = 100,
+        a_steps: int = 5,
+        b_steps: int = 5,
+        normalize: bool = True,
+        rank: int | str = "auto",
+        coherence: str = "correlation",
+        ensemble: str = "paper",
+        sample: int | str | None = "auto",
+        backend: str = "auto",
+        threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_runs = n_runs
+        self.n_iter = n_iter
+        self.a_steps = a_steps
+        self.b_steps = b_steps
+        self.normalize = normalize
+        self.rank = rank
+        self.coherence = coherence
+        self.ensemble = ensemble
+        self.sample = sample
+        self.backend = backend
+        self.threads = threads
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        X = validate_data(self, X, ensure_min_samples=2, ensure_min_features=2)
+        options = self.get_params()
+        p, seed, n_runs = (options.pop(name) for name in ("n_components", "random_state", "n_runs"))
+        if not isinstance(seed, numbers.Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        n_runs = DEFAULT_RUNS if n_runs is None else n_runs
+        self.result_ = unmix(X, p, band_axis=1, seed=seed, n_runs=n_runs, progress=False, **options)
+        self.components_ = self.result_.endmembers.T
+        self._n_features_out = len(self.components_)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """A sample of zeros has no spectrum. It gets even shares, as later steps refuse NaN."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False)
+        abundances = self.result_.transform(X).T.astype(np.float64, order="C")
+        abundances[~X.any(axis=1)] = 1 / self._n_features_out
+        return abundances
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The spectra that these abundances describe, on the scale of `components_`."""
+        check_is_fitted(self)
+        return np.asarray(check_array(X) @ self.components_)

@@ -1,0 +1,234 @@
+"""What `unmix` returns."""
+
+import os
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from math import prod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.errors import warn_all
+from .._base.words import count, dimensions
+from .._model.fit import Fit, Runs
+from .._model.maps import Maps, SceneMaps, maps_of
+from .._model.names import MAX_ANGLE, Match, identify
+from .._read.read import read
+from .._scene.arrays import as_array, as_scene, shaped_like
+from .._scene.scene import Scene
+from .._write.folder import Output, write_folder
+from .._write.model_file import model_path, read_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Uncertainty:
+    """How much well-fitting runs disagree. It is not a confidence interval: all may be wrong."""
+
+    def __init__(self, fit: Fit, maps: Callable[[], Array]) -> None:
+        self.endmembers: Array = fit.endmember_spread
+        """(p,): the root mean square angle, in degrees, between the runs and their mean."""
+        self.n_runs: int = fit.model.rule.n_compared
+        """How many runs were compared."""
+        self._maps = maps
+
+    @property
+    def abundances(self) -> Array:
+        """Their standard deviation among the runs, shaped like `Unmixing.abundances`."""
+        return self._maps()
+
+    def __repr__(self) -> str:
+        angles = ", ".join(f"{angle:.2f}" for angle in self.endmembers)
+        return f"<Uncertainty among {count(self.n_runs, 'run')}: {angles} degrees>"
+
+
+class Unmixing:
+    """The materials of a scene and their maps, largest share first. Unpacks as `E, A = result`.
+
+    Maps other than the abundances are computed on first use, by reading the input again.
+    """
+
+    def __init__(self, fit: Fit, maps: Maps, band_axis: Any = None) -> None:
+        self._fit, self._maps, self._band_axis = fit, maps, band_axis
+        self._layers: dict[str, Array] = {}
+        self.backend: str = fit.backend
+        """The back end that made the fit."""
+        self.runs: Runs = fit.runs
+        self.selected: int = fit.selected
+        """The index in `runs` of the chosen run. For a consensus, of the central one."""
+
+    @property
+    def matches(self) -> tuple[Match, ...] | None:
+        """After `identify`: each material's nearest library spectra."""
+        return self._fit.matches
+
+    @matches.setter
+    def matches(self, matches: tuple[Match, ...] | None) -> None:
+        self._fit = replace(self._fit, matches=matches)
+
+    @cached_property
+    def endmembers(self) -> Array:
+        """E = XB as (bands, p), on the scale of the normalised pixels. Unused bands are NaN."""
+        model = self._fit.model
+        return model.on_all_bands(model.endmembers * model.recipe.scale)
+
+    @cached_property
+    def spectra(self) -> Array:
+        """The endmembers in the input's units, as (bands, p)."""
+        return self._fit.model.on_all_bands(self._fit.model.spectra)
+
+    @property
+    def abundances(self) -> Array:
+        """(p, pixels), or (rows, columns, p) for an image. Unused pixels are NaN."""
+        return self._layer("abundances")
+
+    @property
+    def residual(self) -> Array:
+        """Degrees between each pixel and its reconstruction, as (pixels,) or (rows, columns)."""
+        return self._layer("residual").reshape(self._maps.grid)
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._fit, lambda: self._layer("uncertainty"))
+
+    @property
+    def wavelengths(self) -> Array | None:
+        return self._fit.model.axis.wavelengths
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each material's name: "material 1" and so on, unless `identify` found a match."""
+        return self._fit.names
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._fit.warnings_for(self._maps)
+
+    def fractions(self) -> Array:
+        """Shares of area or concentration, shaped like `abundances`.
+
+        Abundances count a bright material for more than a dark one. Fractions are fitted to the
+        raw pixels, and do not.
+        """
+        return self._layer("fractions")
+
+    def weights(self) -> Array:
+        """B: how much each pixel makes of each endmember, as (pixels, p) or (rows, columns, p)."""
+        numbers, weights = self._fit.pixels_of(self._maps)
+        full = np.zeros((int(np.prod(self._maps.grid)), len(weights)), weights.dtype)
+        full[numbers] = weights.T
+        return full.reshape(*self._maps.grid, -1)
+
+    def transform(self, new_pixels: Any, *, mask: Any = None, band_axis: Any = None) -> Array:
+        """The abundances that the fit would have given these pixels. One spectrum gives (p,)."""
+        if not isinstance(new_pixels, Scene) and np.ndim(new_pixels) == 1:
+            applied = self._apply(as_array(new_pixels, "new_pixels")[:, None], mask, 0)
+            abundances = applied.abundances[:, 0]
+        else:
+            applied = self._apply(new_pixels, mask, band_axis)
+            abundances = applied.abundances
+        warn_all(applied.warnings)
+        return abundances
+
+    def apply(self, X: Any, *, mask: Any = None, band_axis: Any = None) -> "Unmixing":
+        """The same materials in another scene from the same sensor."""
+        applied = self._apply(X, mask, band_axis)._computed()
+        warn_all(applied.warnings)
+        return applied
+
+    def identify(self, library: Any, *, max_angle: float = MAX_ANGLE) -> "Unmixing":
+        """A copy whose materials are named after their nearest spectra in a library.
+
+        `library` is a file or a table from `read`. A name is given within half of `max_angle`
+        degrees, or within all of it if every other name is twice as far. `matches` has
+        the angles and the runners-up.
+        """
+        if isinstance(library, str | os.PathLike):
+            library = read(library)
+        named = copy(self)
+        named.matches = identify(self._fit.model, library, max_angle)
+        return named
+
+    def plot(self) -> "Figure":
+        """Each material's map and spectrum, as a Matplotlib figure."""
+        from .._write.report.figures import overview
+
+        return overview(self._fit, self.abundances)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        fractions: bool = False,
+        envi: bool = False,
+    ) -> Path:
+        """Write maps, spectra, the model and a report. They appear whole or not at all."""
+        output = Output(Path(folder), overwrite, fractions, envi)
+        return write_folder(self._fit, self._live("Saving"), output)
+
+    def to_xarray(self) -> Any:
+        """The abundances as a lazy, Dask-backed DataArray with the input's coordinates."""
+        from .._model.lazy import lazy_abundances
+
+        return lazy_abundances(self._live("to_xarray"), self.names)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.endmembers, self.abundances))
+
+    def __repr__(self) -> str:
+        fit = self._fit
+        width = max(map(len, self.names))
+        lines = [
+            f"Unmixing of {dimensions(self._maps.grid)} pixels and "
+            f"{count(len(fit.model.recipe.bands), 'band')} into {count(fit.model.p, 'material')}",
+            f"  {fit.choice}, back end {fit.backend}",
+            *(
+                f"  {name:<{width}}  {share:6.1%} of the fitted pixels, runs within {angle:.1f} deg"
+                for name, share, angle in zip(
+                    self.names, fit.shares, fit.endmember_spread, strict=True
+                )
+            ),
+            *(f"  note: {note}" for note in fit.notes_for(self._maps)),
+            *(f"  warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n".join(lines)
+
+    def _layer(self, name: str) -> Array:
+        if name not in self._layers:
+            self._layers[name] = shaped_like(self._maps.layer(name), self._maps.grid)
+        return self._layers[name]
+
+    def _computed(self) -> Self:
+        known, grid = self._fit.abundances, self._maps.grid
+        if known is not None:  # the fit has mapped every pixel already
+            whole = np.full((prod(grid), len(known)), np.nan, known.dtype)
+            whole[self._fit.pixel_numbers] = known.T
+            self._layers["abundances"] = shaped_like(whole, grid)
+            self._fit = replace(self._fit, abundances=None)
+        elif self._live("mapping").cheap:
+            self._layer("abundances")
+        return self
+
+    def _live(self, purpose: str) -> SceneMaps:
+        if not isinstance(self._maps, SceneMaps):
+            raise ValueError(f"{purpose} needs the scene itself. Use result.apply(scene) first.")
+        return self._maps
+
+    def _apply(self, X: Any, mask: Any, band_axis: Any) -> "Unmixing":
+        same_layout = not isinstance(X, Scene) and np.ndim(X) == len(self._maps.grid) + 1
+        if band_axis is None and same_layout:
+            band_axis = self._band_axis
+        maps = maps_of(as_scene(X, mask, band_axis), self._fit.model, self._maps.resources.later())
+        return Unmixing(replace(self._fit, estimate=None), maps, band_axis)
+
+
+def load(path: str | os.PathLike[str]) -> Unmixing:
+    """Open a saved result, from its folder or its model.npz. The model alone is enough to apply."""
+    return Unmixing(*read_model(model_path(path)))

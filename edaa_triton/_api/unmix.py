@@ -1,0 +1,95 @@
+"""`unmix`: array or scene in, `Unmixing` out."""
+
+from dataclasses import asdict, replace
+from typing import Any, SupportsIndex, cast
+
+from .._base.errors import warn_all
+from .._fit.edaa.starts import check_starts
+from .._fit.settings import DEFAULT_RUNS, Settings
+from .._run.resources import Resources
+from .._scene.arrays import as_scene, transposition_warnings
+from .driver import Job, run_job
+from .estimate import Estimate
+from .result import Unmixing
+
+
+def unmix(
+    X: Any,
+    p: SupportsIndex,
+    *,
+    n_runs: int = DEFAULT_RUNS,
+    n_iter: int = 100,
+    a_steps: int = 5,
+    b_steps: int = 5,
+    seed: int = 0,
+    normalize: bool = True,
+    rank: int | str = "auto",
+    coherence: str = "correlation",
+    backend: str = "auto",
+    mask: Any = None,
+    band_axis: int | None = None,
+    starts: tuple[Any, Any] | None = None,
+    progress: Any = None,
+    ensemble: str = "paper",
+    sample: int | str | None = "auto",
+    min_brightness: float = 0.0,
+    threads: int | None = None,
+    client: Any = None,
+) -> Unmixing:
+    """Find the spectra of p materials, and each pixel's share of them: `E, A = unmix(X, p)`.
+
+    The defaults are the method of Zouaoui et al., IEEE TIP 2023, on the leading principal axes.
+
+    Args:
+        X: (bands, pixels), (rows, columns, bands), or a scene from `read`. NumPy, torch, Dask and
+            xarray arrays of any real type are accepted, and never modified.
+        p: The number of materials, from 1 to 64. See `estimate_p`.
+        n_runs: Runs to choose from: 50, or 150 for a consensus. Use 100 or more on a new scene.
+        n_iter: Outer iterations of each run (the paper's T).
+        a_steps: Steps on A in each outer iteration (K1).
+        b_steps: Steps on B in each outer iteration (K2).
+        seed: Fixes every random draw, on every back end.
+        normalize: Scale each pixel to norm 1, which cancels differences in illumination.
+        rank: How many principal axes the iteration works on. "auto" is an approximation: 32, and
+            more above p = 8. "full" is exact.
+        coherence: "correlation", or "dot" for the formula printed in the paper.
+        backend: "cpu", "triton" or "reference". "auto" is Triton if a GPU is usable, else "cpu".
+        mask: True for the pixels to use, shaped like X without its bands.
+        band_axis: The axis of X that holds the bands, if it is not the usual one.
+        starts: (U, gamma) of shapes (runs, pixels, p) and (runs,), in place of the random draws.
+        progress: Show a bar. By default only on a terminal or in a notebook. A function is called
+            with the share of the work that is done.
+        ensemble: "paper" returns one run. "consensus" suits the steps to the scene's contrast and
+            averages runs that agree. It depends less on the seed, and is usually more accurate.
+        sample: Fit on this many pixels drawn at random, or on all if None. "auto" draws 100,000
+            if more than 200,000 are valid. Every pixel gets abundances either way.
+        min_brightness: Leave out pixels whose norm is below this share of the median norm.
+        threads: At most this many CPU threads. By default all that the process may use.
+        client: A `dask.distributed.Client` to do the work on.
+    """
+    settings = Settings(
+        p=cast(int, p),
+        n_runs=n_runs,
+        n_iter=n_iter,
+        a_steps=a_steps,
+        b_steps=b_steps,
+        seed=seed,
+        normalize=normalize,
+        rank=rank,
+        coherence=coherence,
+        backend=backend,
+        ensemble=ensemble,
+        sample=sample,
+        min_brightness=min_brightness,
+    )
+    given = None if starts is None else check_starts(starts, settings.p)
+    resources = Resources(settings.backend, threads, client, progress)
+    scene = as_scene(X, mask, band_axis)
+    warn_all(transposition_warnings(scene, band_axis))
+
+    (result,) = run_job(Job(settings, resources, given), [scene])
+    result._band_axis = band_axis
+    if isinstance(p, Estimate):
+        result._fit = replace(result._fit, estimate=asdict(p))
+    warn_all(result.warnings)
+    return result._computed()

@@ -1,0 +1,1 @@
+"""Errors, words, angles, checks, memory and progress: what every stage may use."""

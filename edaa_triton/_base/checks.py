@@ -1,0 +1,45 @@
+"""Checks of arguments, whose errors say what was expected."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+MOST_MATERIALS = 64
+MOST_BANDS = 16_384
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None, *words: Any) -> Any:
+    """`value` as an int within bounds, unless it is one of `words`."""
+    if (value is None or isinstance(value, str)) and value in words:
+        return value
+    span = f"of at least {least}" if most is None else f"from {least} to {most}"
+    expected = " or ".join([*map(repr, words), f"a whole number {span}"])
+    message = f"{name} must be {expected}, not {value!r}."
+    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
+        raise (ValueError if words and isinstance(value, str) else TypeError)(message)
+    number = value.__index__()
+    if number < least or (most is not None and number > most):
+        raise ValueError(message)
+    return number
+
+
+def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def share(name: str, value: Any) -> float:
+    message = f"{name} must be a number from 0 to below 1, not {value!r}."
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(message)
+    if not 0 <= float(value) < 1:
+        raise ValueError(message)
+    return float(value)

@@ -1,0 +1,53 @@
+"""Principal axes of the centred pixels, summed in float64 over fixed blocks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._run.executor import thread_map
+
+_MOST_BANDS_FOR_COVARIANCE = 1024
+_SPARE_AXES = 16
+_POWER_ITERATIONS = 4
+
+
+def row_blocks(pixels: Array) -> list[slice]:
+    step = max(64, 300_000 // pixels.shape[1])
+    return [slice(first, first + step) for first in range(0, len(pixels), step)]
+
+
+def sum_over_blocks(function: Callable[[Array], Array], pixels: Array, threads: int) -> Array:
+    def term(rows: slice) -> Array:
+        return function(pixels[rows].astype(np.float64))
+
+    return np.asarray(sum(thread_map(term, row_blocks(pixels), threads)))
+
+
+def principal_axes(pixels: Array, count: int, threads: int) -> tuple[Array, Array]:
+    """The leading axes as (bands, count), and the standard deviation along each."""
+    bands = pixels.shape[1]
+    if bands <= max(_MOST_BANDS_FOR_COVARIANCE, count + _SPARE_AXES):
+        variances, axes = np.linalg.eigh(sum_over_blocks(lambda x: x.T @ x, pixels, threads))
+    else:  # subspace iteration, which never forms the bands x bands covariance
+        image = np.random.default_rng(0).standard_normal((bands, count + _SPARE_AXES))
+        basis = np.empty_like(image)
+        for _ in range(_POWER_ITERATIONS + 1):
+            basis[:] = np.linalg.qr(image)[0]
+            image = sum_over_blocks(lambda x: x.T @ (x @ basis), pixels, threads)
+        variances, rotation = np.linalg.eigh(basis.T @ image)
+        axes = basis @ rotation
+    spreads = np.sqrt(np.maximum(variances[::-1][:count], 0) / len(pixels))
+    return np.ascontiguousarray(axes[:, ::-1][:, :count]), spreads
+
+
+def project(pixels: Array, axes: Array, threads: int) -> Array:
+    coordinates = np.empty((len(pixels), axes.shape[1]), pixels.dtype)
+    axes = axes.astype(pixels.dtype)
+
+    def fill(rows: slice) -> None:
+        np.matmul(pixels[rows], axes, out=coordinates[rows])
+
+    list(thread_map(fill, row_blocks(pixels), threads))
+    return coordinates

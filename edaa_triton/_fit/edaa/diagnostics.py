@@ -1,0 +1,121 @@
+"""Signs that a result should not be trusted, put in plain words with what to try."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ..._base.angles import angles_between
+from ..._base.words import band_ranges, count
+from ..._model.model import Model
+from ..settings import Settings
+
+DISAGREEMENT_DEGREES = 5.0
+ALIKE_DEGREES = 2.0
+_FAST_GAIN = 0.05  # of the squared residual, over the last iterations
+_SMALL_RESIDUAL = 0.002  # of the scene's variance: gains are measured against at least this
+_UNSTABLE = 16.0  # eta_a |e - e'|^2: past 8 the A step overshoots on an even mixture
+_NEAR_BLACK, _DIM = 0.02, 0.25  # against a bright pixel of the scene
+
+
+@dataclass(frozen=True)
+class Findings:
+    norms: Array  # (p,): the B-weighted mean norm of the raw pixels
+    roughness: Array  # (p,)
+    usual_roughness: float
+    recent_gain: tuple[float, float]
+
+    def reordered(self, order: Array) -> "Findings":
+        return replace(self, norms=self.norms[order], roughness=self.roughness[order])
+
+
+def roughness(pixels: Array, centre: Array, weights: Array) -> float:
+    """The share of the weightiest pixels' power that jumps from band to band: 1 for white noise."""
+    heavy = np.argpartition(weights, -min(256, len(weights)))[-256:]
+    spectra = pixels[heavy] + centre
+    jumps, power = (np.diff(spectra) ** 2).sum(axis=1) / 2, (spectra**2).sum(axis=1)
+    return float(weights[heavy] @ jumps / (weights[heavy] @ power))
+
+
+def recent_gain(
+    pixels: Array, coordinates: Array, path: Array, replay: Callable[[int], Array]
+) -> tuple[float, float]:
+    """What the last ten or so iterations took off the squared residual, and the share left."""
+    variance = float(np.square(pixels, dtype=np.float64).sum()) or 1.0
+    off_axes = variance - np.square(coordinates, dtype=np.float64).sum()
+
+    def loss(n_iter: int) -> float:
+        residual = coordinates - replay(n_iter).T @ path[n_iter - 1]
+        return float(np.square(residual, dtype=np.float64).sum() + off_axes) / variance
+
+    last = loss(len(path))
+    before = len(path) - max(len(path) // 10, min(10, -(-len(path) // 2)))
+    earlier = loss(before) if before else 1.0
+    return (earlier - last) / max(earlier, _SMALL_RESIDUAL), last
+
+
+def _materials(chosen: Array) -> str:
+    which = np.flatnonzero(chosen)
+    return f"material{'s' if len(which) > 1 else ''} {band_ranges(which)}"
+
+
+def diagnose(
+    model: Model,
+    eta_a: float,
+    seen: Findings,
+    spread: Array,
+    fits: Array,
+    norms: Array,
+    settings: Settings,
+) -> list[str]:
+    found = []
+    if diverged := int((~np.isfinite(fits)).sum()):
+        found.append(f"{count(diverged, 'run')} diverged, and could not be selected.")
+
+    brightness = seen.norms / np.quantile(norms, 0.9)
+    noisy = seen.roughness > max(0.25, 4 * seen.usual_roughness)
+    dark = (brightness < _NEAR_BLACK) | ((brightness < _DIM) & noisy)
+    if settings.normalize and dark.any():
+        floor = min(0.9, 3 * seen.norms[dark].max() / np.median(norms))
+        found.append(
+            f"Near-black pixels make up {_materials(dark)}, and once normalised such pixels are "
+            f"mostly noise. Leave them out with the brightness floor, min_brightness={floor:.1g} "
+            "(--min-brightness), or with a mask."
+        )
+    if model.p == 1:
+        return found
+
+    consensus = "ensemble='consensus' (--ensemble), " if settings.ensemble == "paper" else ""
+    larger_steps = consensus and f"{consensus}which takes larger steps where spectra are alike, or "
+    gain, left = seen.recent_gain
+    apart = np.square(model.endmembers[:, None] - model.endmembers).sum(axis=2).max()
+    if left > 1.001 or eta_a * apart > _UNSTABLE:
+        found.append(
+            "The chosen run diverged: its steps are too large for these data, so it overshoots "
+            "and cannot settle. Try more runs, or smaller gammas if you gave the starts, and check "
+            "that the spectra are not mean-centred."
+        )
+    elif abs(gain) > _FAST_GAIN:
+        found.append(
+            f"The chosen run was still {'improving' if gain > 0 else 'changing'} fast: its last "
+            f"iterations moved the squared residual by {-gain:+.0%}. Try {larger_steps}"
+            f"n_iter={max(100, 3 * settings.n_iter)} (--n-iter)."
+        )
+    angles = angles_between(model.endmembers, model.endmembers) + 180 * np.eye(model.p)
+    if angles.min() < ALIKE_DEGREES:
+        first, second = np.unravel_index(angles.argmin(), angles.shape)
+        found.append(
+            f"Materials {first + 1} and {second + 1} are nearly the same, {angles.min():.1f} "
+            "degrees apart, so the split between them means little. Try a smaller p (see "
+            "estimate_p, or -p auto). If they may just be slow to separate, try "
+            f"{larger_steps}n_iter={10 * settings.n_iter} (--n-iter)."
+        )
+    if (unsure := spread > DISAGREEMENT_DEGREES).any():
+        found.append(
+            f"The best-fitting runs disagree on {_materials(unsure)}, by up to "
+            f"{spread.max():.0f} degrees, so another seed may give another answer. Try {consensus}"
+            "more runs or another p, and look at the uncertainty map."
+        )
+    return found

@@ -1,0 +1,85 @@
+"""All that needs the fitted pixels once the runs are chosen."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from edaa_kernels.contract import Array, Solution, Starts
+
+from ..._model.fractions import AreaModel, area_model
+from ..._model.model import Subspace
+from ..._run.backends import backend_for
+from ..._run.executor import Place, thread_map
+from ..._scene.pixels import Recipe
+from ..axes import row_blocks
+from ..purest import purest_weights
+from ..sample import Sample
+from ..settings import Settings
+from .diagnostics import Findings, recent_gain, roughness
+from .selection import Choice
+
+_PIXELS_INSPECTED = 1024
+
+
+@dataclass(frozen=True)
+class Inspection:
+    numbers: Array
+    subspace: Subspace
+    weights: Array
+    abundances: Array
+    area: AreaModel
+    findings: Findings
+
+    def reordered(self, order: Array) -> Self:
+        return replace(
+            self,
+            weights=self.weights[order],
+            abundances=self.abundances[order],
+            area=replace(self.area, spectra=self.area.spectra[order]),
+            findings=self.findings.reordered(order),
+        )
+
+
+def inspect_choice(
+    sample: Sample,
+    recipe: Recipe,
+    settings: Settings,
+    starts: Starts,
+    solution: Solution,
+    choice: Choice,
+    place: Place,
+) -> Inspection:
+    centre, backend = sample.subspace.centre, backend_for(settings.backend, place)
+    members = zip(choice.members, choice.orders[choice.members], strict=True)
+    weights = sum(solution.weights(run, sample, starts)[order] for run, order in members)
+    weights = np.asarray(weights) / len(choice.members)
+
+    def replay(runs: Array, coordinates: Array, n_iter: int = settings.n_iter) -> Array:
+        paths = choice.aligned(solution.path, runs)[:, :n_iter]
+        return backend.replay(coordinates, paths, solution.eta_a[runs], settings.a_steps)
+
+    def block_abundances(rows: slice) -> Array:
+        return np.asarray(replay(choice.members, sample.coordinates[rows]).mean(axis=0))
+
+    blocks = row_blocks(sample.pixels)
+    abundances = np.hstack(list(thread_map(block_abundances, blocks, place.threads)))
+    some = slice(None, None, -(-len(sample.norms) // _PIXELS_INSPECTED))
+    selected = choice.members[:1]
+    findings = Findings(
+        norms=weights @ sample.norms,
+        roughness=np.array([roughness(sample.pixels, centre, row) for row in weights]),
+        usual_roughness=roughness(
+            sample.pixels[some], centre, (sample.norms[some] / sample.norms.max()) ** 2
+        ),
+        recent_gain=recent_gain(
+            sample.pixels[some],
+            sample.coordinates[some],
+            choice.aligned(solution.path, selected)[0],
+            lambda n_iter: replay(selected, sample.coordinates[some], n_iter)[0],
+        ),
+    )
+    scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
+    purest = purest_weights(sample, sample.subspace.spreads, weights)
+    area = area_model(sample, centre, scales, purest, some)
+    return Inspection(sample.numbers, sample.subspace, weights, abundances, area, findings)

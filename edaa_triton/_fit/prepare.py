@@ -1,0 +1,96 @@
+"""From scenes to the survey that every method starts from, with the checks that they share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.words import count
+from .._run.executor import Local
+from .._scene.bands import NO_DATA, dropped_lines
+from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
+from .._scene.scene import Scene
+from .._scene.survey import Survey, survey_pixels
+from .sample import refuse_early
+from .settings import Settings
+
+_CENTRED = 0.6  # |mean pixel| / |mean absolute pixel|: 1 for spectra that are never negative
+
+
+def _require_bands(bands: int, settings: Settings, dropped: dict[int, str]) -> None:
+    of = bands + len(dropped)
+    needed = max(2, settings.p) if settings.normalize else max(1, settings.p - 1)
+    if bands < needed:
+        raise ValueError(
+            f"Too few bands: p={settings.p} needs {needed} usable bands, but the input has "
+            + (
+                f"only {bands}."
+                if bands == of
+                else f"{bands} of {of}. {' '.join(dropped_lines(dropped))}"
+            )
+        )
+
+
+def _require_pixels(survey: Survey, p: int) -> None:
+    if survey.valid < p:
+        total = sum(survey.statuses.values())
+        raise ValueError(
+            f"p={p} needs at least {count(p, 'valid pixel')}, but "
+            + (
+                f"the input has only {total}."
+                if survey.valid == total
+                else f"only {survey.valid:,} of {total:,} are valid ({reasons(survey.statuses)})."
+            )
+        )
+
+
+def _centring_warnings(survey: Survey) -> list[str]:
+    size, absolute = row_norms(np.array([survey.total, survey.absolute_total]))
+    negative = (1 - (survey.total / absolute).sum() / (survey.absolute_total / absolute).sum()) / 2
+    advice = "Give the spectra as measured, before centring, standardising or differentiating."
+    if size < _CENTRED * absolute:
+        return [
+            "The spectra look mean-centred. The step size is divided by their mean, so the steps "
+            f"are too large and the result is unsound. {advice}"
+        ]
+    if negative > 0.2:
+        return [
+            f"Negative values make up {negative:.0%} of the signal. If the spectra were "
+            f"mean-centred or hold an undeclared no-data value, the result is unsound. {advice}"
+        ]
+    return []
+
+
+def _dropped_from_any(scenes: Sequence[Scene], executor: Local) -> dict[int, str]:
+    return {band: why for scene in scenes for band, why in scene._dropped(executor).items()}
+
+
+def require_enough(survey: Survey, settings: Settings, executor: Local) -> None:
+    """For a p other than the one that the survey was made for."""
+    _require_bands(len(survey.total), settings, _dropped_from_any(survey.scenes, executor))
+    _require_pixels(survey, settings.p)
+
+
+def survey_scenes(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Survey:
+    n_bands = scenes[0].shape[-1]
+    _require_bands(n_bands, settings, {})
+    refuse_early(scenes, settings, executor)
+
+    dropped = _dropped_from_any(scenes, executor)
+    recipe = Recipe(np.setdiff1d(np.arange(n_bands), list(dropped)), settings.normalize)
+    _require_bands(len(recipe.bands), settings, dropped)
+    survey = survey_pixels(scenes, recipe, executor)
+    _require_pixels(survey, settings.p)
+    if settings.min_brightness:
+        recipe = replace(recipe, floor=settings.min_brightness * float(np.median(survey.norms)))
+        survey = survey_pixels(scenes, recipe, executor)
+        _require_pixels(survey, settings.p)
+    if not settings.normalize:  # the method ignores a common scale, but float32 does not
+        recipe = replace(recipe, scale=float(survey.norms.mean()))
+
+    warnings, notes = _centring_warnings(survey), list[str]()
+    unexpected = not scenes[0]._files and NO_DATA in dropped.values()
+    (warnings if unexpected else notes).extend(dropped_lines(dropped))
+    if survey.valid < sum(survey.statuses.values()):
+        (warnings if any_faulty(survey.statuses) else notes).append(left_out(survey.statuses))
+    return replace(survey, recipe=recipe, warnings=tuple(warnings), notes=tuple(notes))

@@ -1,0 +1,153 @@
+"""Choosing the pixels of a fit, and gathering them: centred, and projected on principal axes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array, Problem
+
+from .._base.memory import require_memory
+from .._base.words import count
+from .._model.model import Subspace
+from .._run.executor import Local, Place
+from .._scene.blocks import Block
+from .._scene.pixels import VALID, Recipe, block_pixels, valid_pixels
+from .._scene.scene import Scene
+from .._scene.survey import Survey
+from .axes import principal_axes, project
+from .draws import draw_sample
+from .outliers import OutlierRule, extra_pixels
+from .settings import Settings
+
+_CONSTANT = 2e-7  # the spread that rounding to float32 leaves in a constant image
+_PILOT_PIXELS = 20_000
+
+
+@dataclass(frozen=True)
+class Sample(Problem):
+    """Pixels held in memory. It can be large, and on a cluster it stays on the workers."""
+
+    numbers: Array  # of each pixel, counted through all scenes
+    norms: Array  # in the input's units
+    subspace: Subspace
+
+
+def _take(
+    block: Block, recipe: Recipe, centre: Array, dtype: Any, choice: tuple[int, Array]
+) -> tuple[Array, Array, Array]:
+    """`choice`: where the block's scene starts, and which of the block's valid pixels to take."""
+    scene_start, chosen = choice
+    parts, seen = [], 0
+    for first, pixels in block_pixels(block, recipe):
+        numbers = scene_start + first + np.flatnonzero(pixels.status == VALID)
+        mine = chosen[slice(*np.searchsorted(chosen, [seen, seen + len(numbers)]))] - seen
+        seen += len(numbers)
+        if len(mine) < len(numbers):
+            pixels = pixels._replace(values=pixels.values[mine], norms=pixels.norms[mine])
+        values = pixels.prepared(recipe)
+        values -= centre
+        parts.append((values.astype(dtype, order="C"), numbers[mine], pixels.norms))
+    values, numbers, norms = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return values, numbers, norms
+
+
+def _assemble(
+    n_fit: int,
+    centre: Array,
+    dtype: Any,
+    settings: Settings,
+    parts: Iterable[tuple[Array, Array, Array]],
+    place: Place,
+) -> Sample:
+    bands = len(centre)
+    pixels, numbers, norms = np.empty((n_fit, bands), dtype), np.empty(n_fit, int), np.empty(n_fit)
+    filled = 0
+    for part in parts:
+        rows = slice(filled, filled := filled + len(part[0]))
+        pixels[rows], numbers[rows], norms[rows] = part
+    if filled != n_fit:
+        raise ValueError("The input changed while it was being read.")
+    rank = settings.rank_for(bands)
+    # The axes also let a model fill in bands that a later scene lacks, so full rank has them too.
+    n_axes = rank if rank < bands else min(settings.auto_rank, bands)
+    axes, spreads = principal_axes(pixels, n_axes, place.threads)
+    if settings.p > 1 and spreads[0] < _CONSTANT:
+        apart = ", apart from brightness" if settings.normalize else ""
+        raise ValueError(
+            f"The image is constant: every valid pixel has the same spectrum{apart}. "
+            f"There are not {settings.p} materials to separate."
+        )
+    coordinates, along = pixels, centre
+    if rank < bands:
+        coordinates, along = project(pixels, axes, place.threads), centre @ axes
+    subspace = Subspace(centre, axes, spreads)
+    return Sample(pixels, coordinates, along, float(centre @ centre), numbers, norms, subspace)
+
+
+def _whitening(sample: Sample, count: int, place: Place) -> Array:
+    seen = sample.subspace
+    whitening: Array = seen.axes[:, :count] / np.maximum(seen.spreads[:count], _CONSTANT)
+    return whitening
+
+
+def _memory_needed(n_fit: int, bands: int, settings: Settings, threads: int) -> float:
+    rank, p, runs = settings.rank_for(bands), settings.p, settings.n_runs
+    solution = 8 * runs * p * (settings.n_iter * rank + 4 * bands)
+    if settings.backend == "reference":
+        return solution + 8 * n_fit * (5 * bands + 2 * runs * p)
+    # Beside the pixels: three tiled copies of the coordinates, and log A and U of the runs under
+    # way, which the solver keeps to 2 GiB where it can.
+    state = max(min(8 * n_fit * runs * p, 2 << 30), 8 * n_fit * p * min(threads, runs))
+    return solution + state + n_fit * (4 * bands + 16 * rank + 32 * p + 40)
+
+
+def _require_fit_memory(valid: int, bands: int, settings: Settings, executor: Local) -> None:
+    n_fit = settings.pixels_to_fit(valid)
+    require_memory(
+        _memory_needed(n_fit, bands, settings, executor.threads),
+        f"Fitting {count(settings.n_runs, 'run')} on {n_fit:,} pixels of {bands:,} bands",
+        "Fit on fewer pixels with sample=N (--sample N), or lower rank or n_runs.",
+        executor.memory(),
+    )
+
+
+def refuse_early(scenes: Sequence[Scene], settings: Settings, executor: Local) -> None:
+    """A survey of a huge scene takes a while. A few blocks are enough to see a hopeless case."""
+    blocks = [block for scene in scenes for block in scene._blocks()]
+    total, bands = sum(block.n_pixels for block in blocks), blocks[0].values.shape[-1]
+    n_fit = settings.pixels_to_fit(total)
+    if _memory_needed(n_fit, bands, settings, executor.threads) > executor.memory():
+        some = blocks[:: max(1, len(blocks) // 8)]
+        valid = np.concatenate(list(executor.map(valid_pixels, some, Recipe(np.arange(bands)))))
+        _require_fit_memory(int(total * valid.mean()), bands, settings, executor)
+
+
+def _gather(survey: Survey, chosen: Array, settings: Settings, executor: Local) -> Any:
+    before = survey.valid_before
+    picks = np.split(chosen, np.searchsorted(chosen, before[1:]))
+    needed = [i for i, some in enumerate(picks) if len(some)]
+    dtype = np.float64 if settings.backend == "reference" else np.float32
+    return executor.reduce(
+        partial(_assemble, len(chosen), survey.centre, dtype, settings),
+        _take,
+        [survey.blocks[i] for i in needed],
+        *(survey.recipe, survey.centre, dtype),
+        each=[(int(survey.scene_starts[i]), picks[i] - before[i]) for i in needed],
+    )
+
+
+def take_sample(survey: Survey, settings: Settings, executor: Local, uniform: bool = False) -> Any:
+    """A Sample, held by the executor."""
+    valid, size, extra = survey.valid, settings.pixels_to_fit(survey.valid), None
+    _require_fit_memory(valid, len(survey.total), settings, executor)
+    if size < valid and not uniform:
+        few = draw_sample(settings.seed, valid, min(valid, _PILOT_PIXELS))
+        pilot = _gather(survey, few, replace(settings, rank="auto", backend="auto"), executor)
+        whitening = executor.call(_whitening, pilot, settings.p + 1)
+        rule = OutlierRule(survey.recipe, survey.centre, whitening, size / valid, settings.seed)
+        drawn = executor.map(extra_pixels, survey.blocks, rule, each=survey.valid_before.tolist())
+        extra = np.concatenate(list(drawn))
+    return _gather(survey, draw_sample(settings.seed, valid, size, extra), settings, executor)

@@ -1,1 +1,0 @@
-"""Readers and writers. They call the driver, never the kernels."""

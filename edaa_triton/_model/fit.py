@@ -1,0 +1,98 @@
+"""A model with the record of the fit that made it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .maps import Maps
+from .model import Model
+from .names import Match, unique_names
+
+FIT_TOLERANCE = 1.05
+"""A run is good if its fit is within this factor of the best."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Every run of the ensemble, for the paper's plot of fit against coherence."""
+
+    gamma: Array
+    fit: Array
+    """The l1 norm of the residual, over the fitted pixels."""
+    coherence: Array
+    endmembers: Array
+    """(runs, bands, p), each run's materials in the order of its start."""
+
+    def __len__(self) -> int:
+        return len(self.gamma)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    settings: dict[str, Any]
+    runs: Runs
+    members: Array  # the runs that were averaged, the selected one first
+    endmember_spread: Array  # (p,), in degrees
+    shares: Array  # (p,): mean abundances of the fitted pixels
+    pixel_numbers: Array  # of the fitted pixels, counted through all scenes
+    weights: Array  # B, as (p, fitted pixels)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    backend: str = ""
+    timings: dict[str, Any] = field(default_factory=dict)
+    matches: tuple[Match, ...] | None = None
+    estimate: dict[str, Any] | None = None  # the fields of an Estimate, if p was estimated
+    abundances: Array | None = None  # (p, fitted pixels), if the method had them. Never stored.
+
+    @property
+    def selected(self) -> int:
+        return int(self.members[0])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return unique_names(self.matches, self.model.p)
+
+    @property
+    def choice(self) -> str:
+        """Which run was chosen, in a line."""
+        runs, best = self.runs, self.selected
+        chosen = f"run {best} of {len(runs)}"
+        if len(self.members) > 1:
+            chosen = f"a consensus of {len(self.members)} runs around {chosen}"
+        return (
+            f"{chosen} (gamma {runs.gamma[best]:g}, fit {runs.fit[best]:.5g}, "
+            f"coherence {runs.coherence[best]:.3f})"
+        )
+
+    @property
+    def reason(self) -> str:
+        """Why it was chosen, in a few sentences."""
+        runs, best = self.runs, self.selected
+        chosen = f"Run {best} of {len(runs)} was chosen, with gamma {runs.gamma[best]:g}."
+        if self.settings["ensemble"] == "consensus":
+            return (
+                f"{chosen} It is central among the well-fitting runs with the most distinct "
+                f"materials, and was averaged with {len(self.members) - 1} that agree with it."
+            )
+        return (
+            f"{chosen} Of the runs that fit within 5% of the best, its materials are the most "
+            "distinct: it has the lowest coherence."
+        )
+
+    def warnings_for(self, maps: Maps) -> tuple[str, ...]:
+        return maps.warnings if maps.first_pixel is None else self.warnings
+
+    def notes_for(self, maps: Maps) -> tuple[str, ...]:
+        return () if maps.first_pixel is None else self.notes
+
+    def pixels_of(self, maps: Maps) -> tuple[Array, Array]:
+        """Which of one scene's pixels were fitted, and their part of B as (p, pixels)."""
+        if maps.first_pixel is None:
+            raise ValueError("This scene took no part in the fit, so its pixels have no weights.")
+        numbers = self.pixel_numbers - maps.first_pixel
+        mine = (numbers >= 0) & (numbers < np.prod(maps.grid))
+        return numbers[mine], self.weights[:, mine]

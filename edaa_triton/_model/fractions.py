@@ -1,0 +1,54 @@
+"""Area fractions: least squares on the raw pixels, which normalisation has not reweighted.
+
+The spectra are those of each material's purest pixels. Uneven light breaks the sum to one, so that
+sum is held as tightly as the scene's own pixels keep to it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edaa_kernels.contract import Array, Problem
+
+_MISFIT_ALONG_SUM = 0.05  # the share of the squared residual taken to act like a change of light
+_TIGHTEST = 1e4
+
+
+def least_squares(gram: Array, products: Array, simplex: bool) -> Array:
+    from edaa_kernels.cpu.least_squares import least_squares as kernel
+
+    return kernel(gram, products, simplex)
+
+
+@dataclass(frozen=True)
+class AreaModel:
+    spectra: Array  # (p, bands), in multiples of `unit`
+    unit: float
+    tether: float  # the weight of (sum - 1)^2 beside the squared residual
+
+    def fractions(self, products: Array) -> Array:
+        """(N, p), from the inner products of raw pixels with `spectra`."""
+        gram, products = self.spectra @ self.spectra.T, products / self.unit
+        amounts = least_squares(gram + self.tether, products + self.tether, simplex=False)
+        opposed = ~amounts.any(axis=1)  # at more than 90 degrees from every spectrum
+        amounts[opposed] = least_squares(gram, products[opposed], simplex=True)
+        amounts /= amounts.sum(axis=1, keepdims=True)
+        return amounts
+
+
+def area_model(
+    problem: Problem, centre: Array, scales: Array, purest: Array, some: slice
+) -> AreaModel:
+    """`scales` turn the prepared pixels back into raw ones, and `purest` (p, N) weighs them."""
+    unit = float(scales.mean())
+    purest = purest * (scales / unit)
+    spectra = purest.astype(problem.pixels.dtype) @ problem.pixels
+    spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
+
+    raw = (problem.pixels[some] + centre) * (scales[some, None] / unit)
+    amounts = raw @ np.linalg.pinv(spectra, rcond=1e-5)
+    misfit = ((raw - amounts @ spectra) ** 2).sum(axis=1).mean()
+    sums = amounts.sum(axis=1)
+    spread = 1.4826 * np.median(np.abs(sums - np.median(sums)))  # robust to shadows and glints
+    tether = min(_MISFIT_ALONG_SUM * misfit / max(spread**2, 1e-30), _TIGHTEST)
+    return AreaModel(spectra, unit, float(tether))

@@ -1,0 +1,80 @@
+"""The maps of one block: abundances, uncertainty, fractions, residual and colour."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.angles import degrees
+from .._run.backends import Backend, backend_for
+from .._run.executor import Place
+from .._scene.blocks import Block
+from .._scene.pixels import VALID, Recipe, block_pixels, tally
+from .model import Model
+
+_PIXELS_AT_ONCE = 16_384  # a fraction of a second, so that Ctrl-C is answered
+
+
+@dataclass(frozen=True)
+class BlockMaps:
+    first: int
+    layers: dict[str, Array]  # each (pixels, depth), NaN where a pixel is not used
+    statuses: Counter[int]
+    norm_sum: float
+
+
+def depth(layer: str, model: Model) -> int:
+    return {"residual": 1, "colour": 3}.get(layer, model.p)
+
+
+def _colour_bands(model: Model) -> list[int]:
+    """Red, green and blue where the sensor sees them, else three bands across its range."""
+    axis, bands = model.axis, model.recipe.bands
+    if axis.wavelengths is not None and axis.units == "nm":
+        offsets = np.abs(axis.wavelengths[bands] - np.array([[640], [550], [465]]))
+        if offsets.min(axis=1).max() < 50:
+            return list(offsets.argmin(axis=1))
+    return [int(share * len(bands)) for share in (0.7, 0.35, 0.1)]
+
+
+def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> dict[str, Array]:
+    mean, deviation = np.empty((2, len(features), model.p), model.rule.dtype)
+    for first in range(0, len(features), _PIXELS_AT_ONCE):
+        rows = slice(first, first + _PIXELS_AT_ONCE)
+        chosen, compared = model.rule.shares(features[rows], backend, compare)
+        mean[rows] = chosen.T
+        if compared is not None:
+            deviation[rows] = compared.std(axis=0).T
+    return {"abundances": mean, "uncertainty": deviation}
+
+
+def map_block(
+    block: Block, model: Model, recipe: Recipe, layers: Sequence[str], backend: str, place: Place
+) -> BlockMaps:
+    e, shown = model.endmembers, _colour_bands(model)
+    targets, pieces = np.vstack([e, model.area.spectra]), []
+    for _, pixels in block_pixels(block, recipe):
+        colour, products = pixels.values[:, shown], pixels.values @ targets.T
+        features = model.rule.features(pixels.prepared(recipe))
+        pieces.append((pixels.status, pixels.norms, colour, products, features))
+    status, norms, colour, products, features = map(np.concatenate, zip(*pieces, strict=True))
+
+    found = {"colour": colour}
+    if {"abundances", "uncertainty", "residual"} & set(layers):
+        found |= _shares(model, features, backend_for(backend, place), "uncertainty" in layers)
+    if "residual" in layers:
+        a = found["abundances"].astype(np.float64)
+        rebuilt = np.sqrt(((a @ (e @ e.T)) * a).sum(axis=1))
+        along = (a * products[:, : model.p]).sum(axis=1)
+        found["residual"] = degrees(along / (rebuilt * norms))[:, None]
+    if "fractions" in layers:
+        found["fractions"] = model.area.fractions(products[:, model.p :])
+
+    maps = {}
+    for layer in layers:
+        maps[layer] = np.full((len(status), depth(layer, model)), np.nan, model.rule.dtype)
+        maps[layer][status == VALID] = found[layer]
+    return BlockMaps(block.first, maps, tally(status), norms.sum())

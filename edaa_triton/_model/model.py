@@ -1,0 +1,73 @@
+"""A fitted model: p materials, and the rule that gives any pixel its shares of them."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._run.backends import Backend
+from .._scene.pixels import Recipe
+from .._scene.spectral_axis import Axis
+from .fractions import AreaModel
+
+
+class Rule(Protocol):
+    """How a method turns prepared pixels into abundances."""
+
+    @property
+    def dtype(self) -> Any: ...
+
+    @property
+    def n_compared(self) -> int:
+        """How many solutions the uncertainty compares."""
+
+    def features(self, prepared: Array) -> Array:
+        """The few numbers of each pixel that `shares` needs. It may overwrite `prepared`."""
+
+    def shares(
+        self, features: Array, backend: Backend, compare: bool
+    ) -> tuple[Array, Array | None]:
+        """Abundances (p, N) and, if asked, those of the compared solutions (K, p, N)."""
+
+    def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Its arrays and its plain values, by their keys in model.npz."""
+
+    def suits(self, endmembers: Array) -> bool:
+        """Whether what was read from a file is consistent."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """The prepared pixels' mean, and their leading principal axes."""
+
+    centre: Array
+    axes: Array  # (bands used, count)
+    spreads: Array  # the standard deviation along each
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    axis: Axis
+    recipe: Recipe
+    subspace: Subspace
+    rule: Rule
+    endmembers: Array  # (p, bands used), on the scale of prepared pixels
+    brightness: Array  # (p,): what turns each endmember into the input's units
+    area: AreaModel
+
+    @property
+    def p(self) -> int:
+        return len(self.endmembers)
+
+    @property
+    def spectra(self) -> Array:
+        spectra: Array = self.endmembers * self.brightness[:, None]
+        return spectra
+
+    def on_all_bands(self, rows: Array) -> Array:
+        """(..., p, bands used) as (..., bands, p), with NaN for the bands left out."""
+        full = np.full((*rows.shape[:-2], self.axis.n_bands, rows.shape[-2]), np.nan)
+        full[..., self.recipe.bands, :] = rows.mT
+        return full

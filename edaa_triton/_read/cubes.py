@@ -1,0 +1,216 @@
+"""Cubes in files. Slicing one reads nothing, `np.asarray` reads it, and it pickles as a path."""
+
+import gzip
+import threading
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.errors import FormatError
+from .._base.memory import require_memory
+from .._base.words import dimensions, size
+
+Axes = tuple[int, ...]
+"""Where a stored array has the scene's rows, columns and bands."""
+
+_MOST_COMPRESSION = 2000  # deflate cannot pass 1,032
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever a library makes of a damaged file into one line that names the file."""
+    try:
+        yield
+    except (FormatError, FileNotFoundError, PermissionError):
+        raise
+    except (
+        *(OSError, ValueError, KeyError, IndexError, TypeError, EOFError, RuntimeError),
+        *(OverflowError, zlib.error, zipfile.BadZipFile),
+    ) as error:
+        cause = " ".join(str(error.__cause__ or error).split())
+        raise FormatError(f"{path.name} is damaged or truncated: {cause}") from error
+
+
+def require_plausible(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
+    claimed, stored = itemsize * float(np.prod(shape, dtype=float)), path.stat().st_size
+    if claimed > max(256e6, _MOST_COMPRESSION * stored):
+        raise FormatError(
+            f"{path.name} claims {dimensions(shape)} values ({size(claimed)}), but it holds only "
+            f"{size(stored)}."
+        )
+
+
+@contextmanager
+def open_raster(path: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
+    """A rasterio dataset that is quiet about a missing georeference and keeps a small cache."""
+    import rasterio
+
+    with rasterio.Env(GDAL_CACHEMAX=64_000_000, GDAL_PAM_ENABLED="w" not in arguments):
+        with _one_at_a_time, warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(path, *arguments, **options)
+        with dataset:
+            yield dataset
+
+
+class FileCube:
+    """(rows, columns, bands). A subclass says how to read a window."""
+
+    chunk_rows = 1
+    """Rows that the file stores together, and that are best read together."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...], dtype: Any) -> None:
+        self.path, self.dtype = path, np.dtype(dtype)
+        if self.dtype.kind not in "biuf":
+            raise FormatError(f"{path.name} holds {self.dtype} values, not real numbers.")
+        if min(shape) < 1:
+            raise FormatError(f"{path.name} is empty: {dimensions(shape)}.")
+        require_plausible(path, shape, self.dtype.itemsize)
+        self._rows, self._columns, self._depth = range(shape[0]), range(shape[1]), shape[2:]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self._rows), len(self._columns), *self._depth
+
+    def __getitem__(self, key: slice | tuple[slice, slice]) -> Self:
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        window = copy(self)
+        window._rows, window._columns = self._rows[rows], self._columns[columns]
+        return window
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        rows, columns = (slice(span.start, span.stop) for span in (self._rows, self._columns))
+        with blaming(self.path):
+            return np.asarray(self.read(rows, columns), dtype)
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        raise NotImplementedError
+
+
+def _stored_index(axes: Axes, rows: slice, columns: slice) -> tuple[slice, ...]:
+    return tuple((rows, columns, slice(None))[axes.index(axis)] for axis in range(3))
+
+
+class RawCube(FileCube):
+    """Values one after another in C order, perhaps gzipped."""
+
+    def __init__(
+        self, path: Path, stored: tuple[int, ...], axes: Axes, dtype: Any, offset: int, zipped: bool
+    ) -> None:
+        needed = offset + np.dtype(dtype).itemsize * stored[0] * stored[1] * stored[2]
+        present = path.stat().st_size
+        if zipped:
+            require_plausible(path, stored, np.dtype(dtype).itemsize)
+            with gzip.open(path) as file:
+                present = file.seek(needed)
+            self.chunk_rows = stored[axes[0]]  # every read unpacks from the start
+        shape = tuple(stored[axis] for axis in axes)
+        if present < needed:
+            raise FormatError(
+                f"{path.name} is truncated or its header is wrong: {dimensions(shape)} values take "
+                f"{needed:,} bytes, and it has {present:,}."
+            )
+        super().__init__(path, shape, dtype)
+        self.stored, self.axes, self.offset, self.zipped = stored, axes, offset, zipped
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        stored, row_axis = self.stored, self.axes[0]
+        if row_axis == 2:  # rows are scattered all through the file
+            whole = np.memmap(self.path, self.dtype, "r", self.offset, stored)
+            return np.array(whole[_stored_index(self.axes, rows, columns)]).transpose(self.axes)
+        shape = (*stored[:row_axis], rows.stop - rows.start, *stored[row_axis + 1 :])
+        values = np.empty(shape, self.dtype)
+        row_bytes = self.dtype.itemsize * int(np.prod(stored[row_axis + 1 :]))
+        with gzip.open(self.path) if self.zipped else self.path.open("rb") as file:
+            for plane, run in enumerate(values if row_axis else values[None]):
+                file.seek(self.offset + (plane * stored[row_axis] + rows.start) * row_bytes)
+                if file.readinto(run.reshape(-1).view(np.uint8).data) != run.nbytes:
+                    raise EOFError("it ends too soon")
+        return values.transpose(self.axes)[:, columns]
+
+
+class RasterCube(FileCube):
+    """Anything that rasterio reads."""
+
+    def __init__(self, path: Path, dataset: Any) -> None:
+        kind = dataset.dtypes[0].replace("complex_int16", "complex64")
+        super().__init__(path, (dataset.height, dataset.width, dataset.count), kind)
+        self.driver, self.chunk_rows = dataset.driver, dataset.block_shapes[0][0]
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        with open_raster(self.path, driver=self.driver) as dataset:
+            window = (rows.start, rows.stop), (columns.start, columns.stop)
+            values: Array = dataset.read(window=window).transpose(1, 2, 0)
+        return values
+
+
+class Hdf5Cube(FileCube):
+    """Datasets side by side along the bands, of which `bands` picks and orders some."""
+
+    def __init__(
+        self, path: Path, datasets: list[Any], axes: Axes, bands: Array | None = None
+    ) -> None:
+        rows, columns, depth = (datasets[0].shape[axis] for axis in axes)
+        if any(
+            dataset.shape[axes[0]] != rows or dataset.shape[axes[1]] != columns
+            for dataset in datasets
+        ):
+            raise FormatError(f"The cubes in {path.name} are not on one grid.")
+        shape = rows, columns, depth if bands is None else len(bands)
+        super().__init__(path, shape, datasets[0].dtype)
+        self.names, self.axes, self.bands = [dataset.name for dataset in datasets], axes, bands
+        self.chunk_rows = datasets[0].chunks[axes[0]] if datasets[0].chunks else 1
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        import h5py
+
+        index = _stored_index(self.axes, rows, columns)
+        with h5py.File(self.path, "r") as file:
+            parts: list[Array] = [file[name][index].transpose(self.axes) for name in self.names]
+        return parts[0] if self.bands is None else np.concatenate(parts, axis=2)[..., self.bands]
+
+
+@lru_cache(maxsize=1)
+def _last_loaded(load: Callable[[Path, str], Array], path: Path, name: str, stamp: Any) -> Array:
+    return load(path, name)
+
+
+class LoadedCube(FileCube):
+    """A variable of a format that can only be read whole. A process keeps one such at a time."""
+
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        load: Callable[[Path, str], Array],
+        arrange: Callable[[Array], Array],
+    ) -> None:
+        self.path, self.name, self.load, self.arrange = path, name, load, arrange
+        whole = self._whole()
+        super().__init__(path, whole.shape, whole.dtype)
+
+    def _whole(self) -> Array:
+        status = self.path.stat()
+        with _one_at_a_time:
+            stamp = status.st_mtime_ns, status.st_size
+            return self.arrange(_last_loaded(self.load, self.path, self.name, stamp))
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        return self._whole()[rows, columns]
+
+
+def require_loadable(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
+    require_plausible(path, shape, itemsize)
+    needed = itemsize * float(np.prod(shape, dtype=float))
+    require_memory(needed, f"Loading {path.name}", "ENVI, GeoTIFF and .npy are read by blocks.")

@@ -1,0 +1,1 @@
+"""Where work runs: threads or Dask, and the choice of back end."""

@@ -1,0 +1,159 @@
+"""The executor for a Dask cluster. Blocks are read, and the sample is kept, on the workers.
+
+Everything on the cluster is the result of a task, never scattered, so the scheduler can make it
+again when a worker dies.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask
+import distributed
+
+from edaa_kernels.contract import Progress, Solution, deal
+from edaa_kernels.threads import single_threaded_blas
+
+from .._base.checks import whole_number
+from .._base.memory import available_memory
+from .executor import Local, Place, T, Work, in_order
+
+_RUNS_PER_TASK = 13  # enough to fill the CPU kernels, few enough to redo after a failure
+_WORKER_WAIT = "120s"
+
+
+@dataclass(frozen=True)
+class _WorkerPlace(Place):
+    slots: dict[str, int] = field(default_factory=dict)  # each worker's number on its host
+
+    @property
+    def gpu_slot(self) -> int | None:
+        return self.slots.get(distributed.get_worker().address, 0)
+
+
+class _Sealed:
+    """Keeps Dask from searching an argument for tasks and collections."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _run(function: Callable[..., T], *arguments: Any) -> T:
+    with single_threaded_blas():
+        return function(*(a.value if isinstance(a, _Sealed) else a for a in arguments))
+
+
+def _identity(value: T) -> T:
+    return value
+
+
+def _on_block(function: Callable[..., T], shell: Work, shared: Any, own: Any, *computed: Any) -> T:
+    return function(shell.together(computed), *shared, *own)
+
+
+def delayed_on_block(function: Callable[..., Any], block: Work, shared: Any, own: Any = ()) -> Any:
+    """function(block, *shared, *own) as a lazy Dask task."""
+    shell, lazy = block.apart()
+    return dask.delayed(_run, pure=False)(
+        _on_block, *map(_Sealed, (function, shell, shared, own)), *lazy
+    )
+
+
+def _combine(combine: Callable[..., Any], place: Place, *parts: Any) -> Any:
+    return combine(parts, place)
+
+
+def _silent(done: float) -> None:
+    """Progress is counted by finished tasks."""
+
+
+class Cluster(Local):
+    def __init__(self, client: Any, threads: int | None) -> None:
+        if not isinstance(client, distributed.Client):
+            raise TypeError(f"client must be a dask.distributed.Client, not {client!r}.")
+        client.wait_for_workers(1, timeout=_WORKER_WAIT)
+        self.client, self.workers = client, client.nthreads()
+        hosts = [address.rpartition(":")[0] for address in sorted(self.workers)]
+        slots = {name: hosts[:i].count(hosts[i]) for i, name in enumerate(sorted(self.workers))}
+        # A worker runs one task on each of its threads, so a task takes one core unless told to.
+        self.threads = whole_number("threads", threads, 1, None, None) or 1
+        self.place = _WorkerPlace(self.threads, slots=slots)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        sealed = (a if isinstance(a, distributed.Future) else _Sealed(a) for a in arguments)
+        return self.client.submit(_run, function, *sealed, pure=False, **options)
+
+    def _block_submitter(
+        self, function: Callable[..., Any], blocks: Sequence[Work], shared: Any, each: Any
+    ) -> Callable[[int], Any]:
+        sent_once = self._submit(_identity, shared)
+
+        def submit(i: int) -> Any:
+            own = () if each is None else (each[i],)
+            if blocks[i].apart()[1]:
+                return self.client.compute(delayed_on_block(function, blocks[i], shared, own))
+            return self._submit(_on_block, function, blocks[i], sent_once, own)
+
+        return submit
+
+    def memory(self) -> int:
+        def room(dask_worker: Any) -> int:
+            return int(min(available_memory(), dask_worker.memory_manager.memory_limit or 1 << 62))
+
+        return int(min(self.client.run(room, on_error="ignore").values(), default=1 << 62))
+
+    def everywhere(self, function: Callable[..., T], *arguments: Any) -> list[T]:
+        futures = [
+            self._submit(function, *arguments, self.place, workers=[name], allow_other_workers=True)
+            for name in self.workers
+        ]
+        return list(self.client.gather(futures))
+
+    def map(
+        self,
+        function: Callable[..., T],
+        blocks: Sequence[Work],
+        *shared: Any,
+        each: Sequence[Any] | None = None,
+    ) -> Iterator[T]:
+        submit = self._block_submitter(function, blocks, shared, each)
+        return in_order(submit, range(len(blocks)), 3 * sum(self.workers.values()))
+
+    def reduce(
+        self,
+        combine: Callable[..., Any],
+        function: Callable[..., Any],
+        blocks: Sequence[Work],
+        *shared: Any,
+        each: Sequence[Any],
+    ) -> Any:
+        submit = self._block_submitter(function, blocks, shared, each)
+        return self._submit(_combine, combine, self.place, *map(submit, range(len(blocks))))
+
+    def call(self, function: Callable[..., T], held: Any, *arguments: Any) -> T:
+        result: T = self._submit(function, held, *arguments, self.place).result()
+        return result
+
+    def solve(
+        self, function: Callable[..., Solution], held: Any, order: Sequence[int], progress: Progress
+    ) -> Solution:
+        # Every worker thread gets as many tasks, each with a like mix of cheap and costly runs.
+        seats = [name for name, count in self.workers.items() for _ in range(count)]
+        count = min(len(order), len(seats) * -(-len(order) // (_RUNS_PER_TASK * len(seats))))
+        shares = deal(order, count)
+        futures = [
+            self._submit(
+                *(function, held, runs, _silent, self.place),
+                workers=[seats[i % len(seats)]],
+                allow_other_workers=True,
+            )
+            for i, runs in enumerate(shares)
+        ]
+        parts: list[Solution] = []
+        try:
+            for future in futures:
+                parts.append(future.result())
+                progress(len(parts) / count)
+        finally:
+            self.client.cancel(futures)
+        return type(parts[0]).join(parts, shares)

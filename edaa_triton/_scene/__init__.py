@@ -1,0 +1,1 @@
+"""A cube that is not yet read: its blocks, bands, place on the ground, and survey."""

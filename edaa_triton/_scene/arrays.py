@@ -1,0 +1,118 @@
+"""Whatever a user passes as X, as a scene. Nothing is read and nothing is copied."""
+
+import os
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.checks import MOST_BANDS, whole_number
+from .blocks import Coding, is_dask
+from .scene import Scene
+
+BAND_DIMENSIONS = ("band", "bands", "wavelength", "wavelengths", "channel", "channels", "wl")
+_USUAL_FILL = -9999.0
+
+
+def _is_instance(value: Any, module: str, name: str) -> bool:
+    """isinstance for a library that we do not want to import."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def as_array(value: Any, name: str) -> Any:
+    """A real-valued NumPy or Dask array."""
+    if _is_instance(value, "torch", "Tensor"):
+        value = value.detach().cpu()
+        odd_float = value.is_floating_point() and value.element_size() < 4
+        value = (value.float() if odd_float else value).resolve_conj().resolve_neg().numpy()
+    elif _is_instance(value, "xarray", "DataArray"):
+        value = value.data
+    if isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be an array. Open a file with edaa_triton.read(path).")
+    if not (is_dask(value) or isinstance(value, np.ma.MaskedArray | np.memmap)):
+        try:
+            value = np.asarray(value)
+        except ValueError:
+            raise ValueError(f"{name} must be a rectangular array of numbers.") from None
+    if value.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {value.dtype}.")
+    return value
+
+
+def _band_axis(shape: tuple[int, ...], band_axis: Any) -> int:
+    if len(shape) not in (2, 3) or 0 in shape:
+        raise ValueError(
+            f"X must be (bands, pixels) or (rows, columns, bands) and not empty, not {shape}."
+        )
+    if band_axis is None:
+        return 0 if len(shape) == 2 else 2
+    return int(whole_number("band_axis", band_axis, -len(shape), len(shape) - 1) % len(shape))
+
+
+def _from_xarray(X: Any, band_axis: Any) -> Scene:
+    if isinstance(band_axis, str) and band_axis in X.dims:
+        band_axis = X.dims.index(band_axis)
+    if band_axis is None:
+        named = (i for i, name in enumerate(X.dims) if str(name).lower() in BAND_DIMENSIONS)
+        band_axis = next(named, None)
+    band_name = X.dims[_band_axis(X.shape, band_axis)]
+    X = X.transpose(..., band_name)
+    if X.dtype.kind not in "biuf":
+        raise TypeError(f"X must hold real numbers, not {X.dtype}.")
+    fills = [
+        float(X.attrs[key]) for key in ("_FillValue", "nodata") if X.attrs.get(key) is not None
+    ]
+    # A variable without chunks may still be backed by a file, and slices of it stay unread.
+    values = X.variable if X.chunks is None else X.data
+    return Scene(values, Coding((_USUAL_FILL, *fills)), _labelled=X)
+
+
+def _with_mask(scene: Scene, mask: Any) -> Scene:
+    mask = as_array(mask, "mask")
+    if mask.shape != scene.shape[:-1]:
+        raise ValueError(f"mask must have shape {scene.shape[:-1]}, not {mask.shape}.")
+    if not is_dask(mask):
+        mask = np.ma.filled(mask, False)
+        if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+            raise TypeError("mask must be boolean, True for the pixels to use.")
+    return replace(scene, _masks=(*scene._masks, mask.astype(bool)))
+
+
+def as_scene(X: Any, mask: Any = None, band_axis: Any = None) -> Scene:
+    if isinstance(X, Scene):
+        if band_axis is not None:
+            raise ValueError("band_axis is for arrays. For a file, give it to edaa_triton.read.")
+        scene = X
+    elif _is_instance(X, "xarray", "DataArray"):
+        scene = _from_xarray(X, band_axis)
+    else:
+        X = as_array(X, "X")
+        axis = _band_axis(X.shape, band_axis)
+        bands_last = X.transpose([*(i for i in range(X.ndim) if i != axis), axis])
+        scene = Scene(bands_last, Coding((_USUAL_FILL,)))
+    if scene.shape[-1] > MOST_BANDS:
+        raise ValueError(
+            f"At most {MOST_BANDS:,} bands are supported, and {scene._name} has "
+            f"{scene.shape[-1]:,}. If that is its number of pixels, say which axis holds the bands "
+            "with band_axis."
+        )
+    return scene if mask is None else _with_mask(scene, mask)
+
+
+def transposition_warnings(scene: Scene, band_axis: Any) -> list[str]:
+    if len(scene.shape) != 2 or band_axis is not None or scene.shape[1] <= scene.shape[0]:
+        return []
+    return [
+        f"X was read as {scene.shape[1]:,} bands by {scene.shape[0]:,} pixels, so it may be "
+        "transposed. Pass band_axis=1 if each row is a spectrum, or band_axis=0 if it is right."
+    ]
+
+
+def shaped_like(per_pixel: Array, grid: tuple[int, ...]) -> Array:
+    """(pixels, p) as users get it: (p, pixels) for a matrix, (rows, columns, p) for an image."""
+    if len(grid) == 1:
+        return np.ascontiguousarray(per_pixel.T)
+    return per_pixel.reshape(*grid, per_pixel.shape[1])

@@ -1,0 +1,125 @@
+"""A scene: a cube that is read only when needed, and what is known about it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.memory import require_memory
+from .._base.words import dimensions
+from .._run.executor import Local
+from .bands import survey_bands
+from .blocks import Block, Coding, rows_per_block
+from .georeference import Georeference
+from .pixels import Recipe, valid_pixels
+from .spectral_axis import Axis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scene:
+    """A hyperspectral image or a table of spectra. Get one from `edaa_triton.read`."""
+
+    _values: Any
+    _coding: Coding = field(default_factory=Coding)
+    _masks: tuple[Any, ...] = ()
+    _flagged: dict[int, str] = field(default_factory=dict)  # bands left out before any is read
+    _files: tuple[Path, ...] = ()  # all that it is read from, the cube first
+    _options: dict[str, Any] = field(default_factory=dict)  # what `read` was told
+    _whole: tuple[int, ...] | None = None  # the file's rows and columns, before any window
+    _labelled: Any = None  # the xarray DataArray that it came from, bands last
+    format: str = "array"
+    wavelengths: Array | None = None
+    """One per band: in nanometres if `wavelength_units` is "nm", else as the file gives them."""
+    wavelength_units: str | None = None
+    fwhm: Array | None = None
+    georeference: Georeference | None = None
+    nodata: tuple[float, ...] = ()
+    """The stored values that the file or its user declares to mean no data."""
+    row_names: tuple[str, ...] | None = None
+    """For a table, the name of each spectrum. A table is a scene with one column."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed."""
+
+    @property
+    def path(self) -> Path | None:
+        return self._files[0] if self._files else None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(rows, columns, bands)."""
+        return tuple(int(side) for side in self._values.shape)
+
+    @cached_property
+    def data(self) -> Array:
+        """The whole cube, scaled as the file declares, with NaN for no data."""
+        dtype = np.result_type(self._values.dtype, np.float32).newbyteorder("=")
+        needed = dtype.itemsize * self._n_pixels * self.shape[-1]
+        require_memory(needed, "The whole cube", "unmix(scene, p) reads it by blocks instead.")
+        data = np.empty((self._n_pixels, self.shape[-1]), dtype)
+        for block in self._blocks():
+            for offset, raw, _ in block.pieces():
+                values = self._coding.decode(raw, slice(None))
+                if (filled := self._coding.filled(raw)) is not None:
+                    values[filled] = np.nan
+                data[block.first + offset :][: len(raw)] = values
+        return data.reshape(self.shape)
+
+    @property
+    def bad_bands(self) -> dict[int, str]:
+        """Why each band that is left out is left out, by its index from 0."""
+        return self._dropped(Local())
+
+    @property
+    def good_bands(self) -> Array:
+        """True for each band that is used."""
+        return ~np.isin(np.arange(self.shape[-1]), list(self.bad_bands))
+
+    @cached_property
+    def valid(self) -> Array:
+        """(rows, columns), True for each pixel that is used."""
+        recipe = Recipe(np.flatnonzero(self.good_bands))
+        parts = Local().map(valid_pixels, self._blocks(), recipe)
+        return np.concatenate(list(parts)).reshape(self.shape[:-1])
+
+    def __repr__(self) -> str:
+        return f"<Scene {self._name}: {dimensions(self.shape)}, {self.format}>"
+
+    @property
+    def _name(self) -> str:
+        return self.path.name if self.path else "the input"
+
+    @property
+    def _tabular(self) -> bool:
+        """Whether it is a list of spectra and not an image."""
+        return self.row_names is not None or len(self.shape) == 2
+
+    @property
+    def _n_pixels(self) -> int:
+        return int(np.prod(self.shape[:-1]))
+
+    @property
+    def _axis(self) -> Axis:
+        return Axis(self.shape[-1], self.wavelengths, self.wavelength_units, self.fwhm)
+
+    def _dropped(self, executor: Local) -> dict[int, str]:
+        """Costs a pass over the cube, so it is kept whichever executor made it."""
+        if "_kept_survey" not in self.__dict__:
+            found = survey_bands(self._blocks(), self._flagged, bool(self._files), executor)
+            self.__dict__["_kept_survey"] = found
+        return dict(self.__dict__["_kept_survey"])
+
+    def _blocks(self) -> list[Block]:
+        step, width = rows_per_block(self._values), int(np.prod(self.shape[1:-1]))
+        return [
+            Block(
+                self._values[row : row + step],
+                tuple(mask[row : row + step] for mask in self._masks),
+                self._coding,
+                row * width,
+            )
+            for row in range(0, self.shape[0], step)
+        ]

@@ -1,0 +1,93 @@
+"""What reading every pixel shows. It does not depend on p, so several fits can share it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._run.executor import Local
+from .blocks import Block
+from .pixels import VALID, Recipe, block_pixels, tally
+from .scene import Scene
+
+_NORMS_KEPT = 200_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The valid pixels of some scenes, counted and summed but not held. Methods start from it."""
+
+    scenes: Sequence[Scene]
+    recipe: Recipe
+    blocks: Sequence[Block]
+    scene_starts: Array  # for each block, the number of its scene's first pixel
+    valid_per_block: Array
+    norm_per_block: Array  # the sum over its valid pixels, to tell later if the input has changed
+    statuses: Counter[int]
+    total: Array  # of the valid pixels, normalised if the recipe says so
+    absolute_total: Array
+    norms: Array  # of evenly spaced valid pixels
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def valid(self) -> int:
+        return self.statuses[VALID]
+
+    @property
+    def centre(self) -> Array:
+        """The mean prepared pixel."""
+        return self.total / self.valid / self.recipe.scale
+
+    @property
+    def valid_before(self) -> Array:
+        """For each block, how many valid pixels the earlier ones hold."""
+        before: Array = np.cumsum(self.valid_per_block) - self.valid_per_block
+        return before
+
+    def not_below_zero(self, spectra: Array) -> Array:
+        """Rounding must not leave a trace below zero in a band that has no such value."""
+        never_negative = self.total >= self.absolute_total * (1 - 1e-12)
+        return np.where(never_negative, np.maximum(spectra, 0), spectra)
+
+
+def _pixel_sums(
+    block: Block, recipe: Recipe, stride: int
+) -> tuple[Counter[int], float, Array, Array, Array]:
+    statuses: Counter[int] = Counter()
+    total, absolute = np.zeros((2, len(recipe.bands)))
+    norms, norm_sum = [], 0.0
+    for first, pixels in block_pixels(block, recipe):
+        statuses += tally(pixels.status)
+        numbers = first + np.flatnonzero(pixels.status == VALID)
+        norms.append(pixels.norms[(numbers % stride == 0) | (np.arange(len(numbers)) == 0)])
+        norm_sum += pixels.norms.sum()
+        weights = 1 / pixels.norms if recipe.normalize else np.ones(len(numbers))
+        total += weights @ pixels.values
+        absolute += weights @ np.abs(pixels.values, out=pixels.values)
+    return statuses, norm_sum, total, absolute, np.concatenate(norms)
+
+
+def survey_pixels(scenes: Sequence[Scene], recipe: Recipe, executor: Local) -> Survey:
+    by_scene = [scene._blocks() for scene in scenes]
+    blocks = [block for some in by_scene for block in some]
+    starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
+    stride = max(1, sum(block.n_pixels for block in blocks) // _NORMS_KEPT)
+    statuses, norm_sums, totals, absolutes, norms = zip(
+        *executor.map(_pixel_sums, blocks, recipe, stride), strict=True
+    )
+    return Survey(
+        scenes=scenes,
+        recipe=recipe,
+        blocks=blocks,
+        scene_starts=np.repeat(starts, [len(some) for some in by_scene]),
+        valid_per_block=np.array([part[VALID] for part in statuses]),
+        norm_per_block=np.array(norm_sums),
+        statuses=sum(statuses, Counter()),
+        total=np.sum(totals, axis=0),
+        absolute_total=np.sum(absolutes, axis=0),
+        norms=np.concatenate(norms),
+    )

@@ -1,0 +1,84 @@
+"""A result as a folder: one pass over the scene, then every file from what that pass left."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._model.fit import Fit
+from .._model.layers import depth
+from .._model.maps import SceneMaps
+from .._read.cubes import RawCube
+from .._scene.pixels import VALID
+from .._scene.scene import Scene
+from .files import write_raster, write_spectra, write_table
+from .model_file import write_model
+from .record import as_json, run_record
+from .staging import check_folder, staged
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where results go, and which."""
+
+    folder: Path
+    overwrite: bool = False
+    fractions: bool = False
+    envi: bool = False
+    protected: tuple[Path, ...] = ()  # inputs other than the scene
+
+    def check(self, scene: Scene) -> None:
+        check_folder(self.folder, self.overwrite, (*scene._files, *self.protected))
+
+
+def _spill(source: SceneMaps, layers: list[str], scratch: Path) -> dict[str, RawCube]:
+    """Maps arrive in the scene's rows, and tiles and lookup tables need them in another order."""
+    with ExitStack() as stack:
+        files = {name: stack.enter_context((scratch / name).open("wb")) for name in layers}
+        for maps in source.stream(layers):
+            for name, file in files.items():
+                file.write(maps.layers[name].astype(np.float32).tobytes())
+    grid = (*source.grid, 1)[:2]
+    return {
+        name: RawCube(
+            scratch / name, (*grid, depth(name, source.model)), (0, 1, 2), np.float32, 0, False
+        )
+        for name in layers
+    }
+
+
+def _write_map(stem: Path, values: RawCube, names: Any, scene: Scene, envi: bool) -> None:
+    if scene._tabular:
+        write_table(stem.with_suffix(".csv"), values, names, scene.row_names)
+        return
+    place = scene.georeference
+    for suffix in (".tif", ".img") if envi else (".tif",):
+        write_raster(stem.with_suffix(suffix), values, names, place)
+    if place and place.lookup:  # placing a swath repeats some pixels and drops others
+        write_raster(stem.with_name(f"{stem.name}_swath.tif"), values, names, None)
+
+
+def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
+    from .report.page import write_report  # Matplotlib is slow to import
+
+    layers = ["abundances", "residual", "uncertainty", *(["fractions"] if output.fractions else [])]
+    inputs = (*source.scene._files, *output.protected)
+    with staged(output.folder, output.overwrite, inputs) as (new, scratch):
+        began = time.perf_counter()
+        maps = _spill(source, [*layers, "colour"], scratch)
+        if not source.statuses[VALID]:
+            raise ValueError(f"{source.scene._name} has no valid pixel.")
+        mapped = time.perf_counter()
+        for layer in layers:
+            names = ["residual (degrees)"] if layer == "residual" else fit.names
+            _write_map(new / layer, maps[layer], names, source.scene, output.envi)
+        write_spectra(new, fit.model, fit.names)
+        write_model(new / "model.npz", fit, source)
+        timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}
+        record = run_record(fit, source, timings)
+        write_report(new / "report.html", fit, source, maps, record)
+        (new / "run.json").write_text(as_json(record))
+    return output.folder

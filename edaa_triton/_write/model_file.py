@@ -1,0 +1,132 @@
+"""model.npz, written and read. docs/formats.md describes the format.
+
+Keys are spelt out, so that renaming a field cannot change the format unnoticed.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import FormatError
+from .._model.fit import Fit, Runs
+from .._model.fractions import AreaModel
+from .._model.maps import Maps
+from .._model.model import Model, Subspace
+from .._model.names import Match
+from .._model.replay import Replay
+from .._read.containers import npz_container
+from .._read.cubes import blaming
+from .._scene.pixels import Recipe
+from .._scene.spectral_axis import Axis
+from .stored_maps import StoredMaps
+
+FORMAT_VERSION = 1
+
+_RUN_ARRAYS = ("gamma", "fit", "coherence", "endmembers")
+_FIT_ARRAYS = ("members", "endmember_spread", "shares", "pixel_numbers", "weights")
+_FIT_VALUES = ("backend", "timings", "settings")
+
+
+def _of(record: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
+
+
+def write_model(path: Path, fit: Fit, maps: Maps) -> None:
+    model = fit.model
+    rule_arrays, rule_values = model.rule.stored()
+    values = {
+        **_of(fit, *_FIT_VALUES, "selected", "warnings", "notes", "estimate"),
+        **_of(model.recipe, "normalize", "floor", "scale"),
+        **_of(maps, "grid", "first_pixel"),
+        **rule_values,
+        **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
+        **{"area_unit": model.area.unit, "area_tether": model.area.tether},
+        "scene_warnings": maps.warnings,
+        "matches": fit.matches and [[m.name, m.candidates] for m in fit.matches],
+    }
+    arrays = {
+        **_of(model, "endmembers", "brightness"),
+        **_of(model.subspace, "centre", "axes", "spreads"),
+        **_of(model.axis, "wavelengths", "fwhm"),
+        **_of(fit, *_FIT_ARRAYS),
+        **rule_arrays,
+        **{f"runs_{name}": getattr(fit.runs, name) for name in _RUN_ARRAYS},
+        **{"bands": model.recipe.bands, "area_spectra": model.area.spectra},
+        "format_version": FORMAT_VERSION,
+        "values": json.dumps(values, default=lambda array: array.tolist()),
+    }
+    with path.open("wb") as file:
+        np.savez_compressed(file, **{name: x for name, x in arrays.items() if x is not None})
+
+
+def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
+    subspace = Subspace(arrays["centre"], arrays["axes"], arrays["spreads"])
+    bands, endmembers = arrays["bands"], arrays["endmembers"]
+    model = Model(
+        axis=Axis(
+            values["n_bands"],
+            arrays.get("wavelengths"),
+            values["wavelength_units"],
+            arrays.get("fwhm"),
+        ),
+        recipe=Recipe(bands, values["normalize"], values["floor"], values["scale"]),
+        subspace=subspace,
+        rule=Replay.restored(arrays, values, subspace),
+        endmembers=endmembers,
+        brightness=arrays["brightness"],
+        area=AreaModel(arrays["area_spectra"], values["area_unit"], values["area_tether"]),
+    )
+    if not (
+        endmembers.shape == model.area.spectra.shape == (model.p, len(bands))
+        and subspace.centre.shape == bands.shape == subspace.axes.shape[:1]
+        and bands.max() < model.axis.n_bands
+        and model.rule.suits(endmembers)
+    ):
+        raise ValueError("its arrays do not fit together")
+    return model
+
+
+def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
+    values = json.loads(str(arrays["values"]))
+    fit = Fit(
+        model=_model(arrays, values),
+        runs=Runs(**{name: arrays[f"runs_{name}"] for name in _RUN_ARRAYS}),
+        warnings=tuple(values["warnings"]),
+        notes=tuple(values["notes"]),
+        matches=values["matches"]
+        and tuple(
+            Match(name, tuple((other, angle) for other, angle in nearest))
+            for name, nearest in values["matches"]
+        ),
+        estimate=values["estimate"]
+        and {
+            key: np.array(x) if isinstance(x, list) else x for key, x in values["estimate"].items()
+        },
+        **{name: arrays[name] for name in _FIT_ARRAYS},
+        **{name: values[name] for name in _FIT_VALUES},
+    )
+    grid, warnings = tuple(values["grid"]), tuple(values["scene_warnings"])
+    return fit, StoredMaps(folder, grid, values["first_pixel"], warnings)
+
+
+def model_path(path: str | os.PathLike[str]) -> Path:
+    given = Path(path).expanduser().absolute()
+    return given / "model.npz" if given.is_dir() else given
+
+
+def read_model(path: Path) -> tuple[Fit, Maps]:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"PK"
+    with blaming(path):
+        archive = npz_container(path) if zipped else None
+        if archive is None or "format_version" not in archive.variables:
+            raise FormatError(f"{path.name} is not a model saved by edaa-triton.")
+        if (version := int(archive.load("format_version"))) != FORMAT_VERSION:
+            raise FormatError(
+                f"{path.name} has format version {version}, and this edaa-triton reads up to "
+                f"{FORMAT_VERSION}. Upgrade it."
+            )
+        return _restored({name: archive.load(name) for name in archive.variables}, path.parent)

@@ -1,0 +1,81 @@
+"""What run.json and --json say about versions, a scene and a result."""
+
+import json
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from .._model.fit import Fit
+from .._model.maps import SceneMaps
+from .._run.executor import Local
+from .._scene.pixels import VALID
+from .._scene.scene import Scene
+from .._version import __version__
+
+_PACKAGES = ("numpy", "scipy", "numba", "torch", "triton", "rasterio", "h5py")
+
+
+def versions() -> dict[str, str]:
+    found = {"edaa-triton": __version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found
+
+
+def as_json(record: Any) -> str:
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+    strict = json.loads(json.dumps(record, default=plain), parse_constant=lambda _: None)  # no NaN
+    return json.dumps(strict, indent=2) + "\n"
+
+
+def describe(scene: Scene, executor: Local) -> dict[str, Any]:
+    place, dropped = scene.georeference, scene._dropped(executor)
+    return {
+        "path": scene.path,
+        "format": scene.format,
+        "shape": scene.shape,
+        "file_shape": scene._whole or scene.shape[:-1],
+        "options": scene._options,
+        "wavelength_units": scene.wavelength_units,
+        "nodata": scene.nodata,
+        "crs": place and place.crs,
+        "transform": place and place.transform,
+        "dropped_bands": {band + 1: reason for band, reason in sorted(dropped.items())},
+        "notes": scene.notes,
+    }
+
+
+def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[str, Any]:
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions(),
+        "input": describe(source.scene, source.resources.later().executor())
+        | {"valid_pixels": source.statuses[VALID]},
+        "settings": fit.settings,
+        "estimated_p": fit.estimate,
+        "backend": fit.backend,
+        "first_fitted_pixel": source.first_pixel,
+        "fitted_pixels": len(fit.pixel_numbers),
+        "selected": fit.selected,
+        "averaged_runs": fit.members,
+        "materials": [
+            {
+                "name": name,
+                "share": fit.shares[j],
+                "spread_degrees": fit.endmember_spread[j],
+                "nearest": fit.matches and fit.matches[j].candidates,
+            }
+            for j, name in enumerate(fit.names)
+        ],
+        "warnings": fit.warnings_for(source),
+        "notes": fit.notes_for(source),
+        "timings": fit.timings | timings,
+    }

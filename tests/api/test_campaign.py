@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_triton._api import campaign
+
+from .. import sample_files as files
+from ..helpers import QUICK, QUICK_FLAGS, close
+from ..sample_files import CUBE
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    parts = {"a": CUBE[:4], "b": CUBE[4:8].copy(), "c": CUBE[8:]}
+    parts["b"][..., 5] = np.nan
+    return [files.geotiff(tmp_path, cube, f"{name}.tif") for name, cube in parts.items()]
+
+
+@pytest.fixture
+def run(inputs, tmp_path, edaa_cli):
+    return lambda *more: edaa_cli(
+        "unmix", *inputs, "-p", 3, "-o", tmp_path / "out", *QUICK_FLAGS, "--json", *more
+    )
+
+
+def assert_equal_to_one_scene(out):
+    expected = edaa.unmix(np.delete(CUBE, 5, axis=2), 3, **QUICK)
+    parts = [edaa.load(out / name) for name in "abc"]
+    close(np.vstack([part.abundances for part in parts]), expected.abundances, 1e-5)
+    close(np.vstack([part.weights() for part in parts]), expected.weights(), 1e-5)
+    close(np.delete(edaa.load(out).spectra, 5, axis=0), expected.spectra, 1e-5)
+
+
+def test_scenes_share_endmembers_on_the_bands_that_are_good_in_all(run, tmp_path):
+    assert run()[0] == 0
+    assert_equal_to_one_scene(tmp_path / "out")
+    assert "--overwrite" in run()[2]
+    assert run("--overwrite")[0] == 0
+
+
+def test_inputs_with_other_bands_are_refused_by_name(inputs, run, tmp_path):
+    inputs.append(files.envi(tmp_path, wavelength=files.listed(files.NM + 25)))
+    status, _, err = run()
+    assert (status, "x.img has a band at" in err, (tmp_path / "out").exists()) == (1, True, False)
+
+
+def test_resume_redoes_only_what_is_unfinished_and_refuses_changes(
+    inputs, run, tmp_path, monkeypatch
+):
+    def save_one(fit, maps, output):
+        if output.folder.name == "b":
+            raise KeyboardInterrupt
+        save(fit, maps, output)
+
+    save = campaign.write_folder
+    with monkeypatch.context() as patch:
+        patch.setattr(campaign, "write_folder", save_one)
+        assert run()[0] == 130
+    monkeypatch.setattr(campaign, "run_job", lambda *_: pytest.fail("it fitted again"))
+    assert "settings changed: seed" in run("--resume", "--seed", 1)[2]
+    assert "or its options changed" in run("--resume", "--bands", "1-20")[2]
+    said = json.loads(run("--resume")[1])
+    assert (said["kept"], said["written"]) == ([str(inputs[0])], [str(path) for path in inputs[1:]])
+    assert_equal_to_one_scene(tmp_path / "out")
+    files.geotiff(tmp_path, CUBE[:4] * 2, "a.tif")
+    assert "a.tif or its options changed" in run("--resume")[2]
+    inputs.pop()
+    assert "list of inputs changed" in run("--resume")[2]
+
+
+def test_an_unreadable_scene_is_named_and_the_others_are_finished(inputs, run, tmp_path):
+    inputs.insert(1, tmp_path / "broken.tif")
+    inputs[1].write_bytes(inputs[0].read_bytes()[:900])
+    status, out, err = run()
+    assert (status, list(json.loads(out)["failed"]), "broken.tif failed" in err) == (
+        1,
+        [str(inputs[1])],
+        True,
+    )
+    assert_equal_to_one_scene(tmp_path / "out")
+    files.geotiff(tmp_path, CUBE[:4], "broken.tif")
+    assert run("--resume")[0] == 0
+    close(*(edaa.load(tmp_path / "out" / name).abundances for name in ("broken", "a")), 1e-6)

@@ -1,0 +1,74 @@
+"""What commit ac50d10 offered and stored. The files under stored/ are never regenerated."""
+
+import inspect
+import json
+import operator
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_triton._cli.parser import make_parser
+
+from ..helpers import STORED, close
+
+RELEASED = json.loads((STORED / "released_interface.json").read_text())
+
+
+def public(name):
+    if name.startswith("EDAA"):
+        pytest.importorskip("sklearn")
+    return operator.attrgetter(name)(edaa)
+
+
+def test_every_released_name_is_still_exported():
+    assert set(RELEASED["names"]) <= {name for name in edaa.__all__ if getattr(edaa, name)}
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_released_arguments_keep_their_place_and_default(name):
+    now = {
+        p.name: [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(public(name)).parameters.values()
+        if p.name != "self"
+    }
+    for place, (argument, kind, default) in enumerate(RELEASED["calls"][name]):
+        assert now[argument][1] == kind
+        assert default is None or now[argument][2] == default
+        assert kind == "KEYWORD_ONLY" or list(now)[place] == argument
+    added = now.keys() - {argument for argument, *_ in RELEASED["calls"][name]}
+    assert [argument for argument in added if now[argument][2] is None] == []
+
+
+@pytest.mark.parametrize("name", RELEASED["members"])
+def test_released_members_are_still_there(name):
+    result = edaa.load(STORED / "version_1")
+    holder = {"Unmixing": result, "Uncertainty": result.uncertainty}.get(name) or public(name)
+    present = {*dir(holder), *getattr(holder, "__annotations__", ())}
+    assert set(RELEASED["members"][name]) <= present
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_released_flags_and_their_choices_are_still_there(command):
+    actions = make_parser()._subparsers._group_actions[0].choices[command]._actions
+    now = {flag: action.choices or () for action in actions for flag in action.option_strings}
+    for flag, choices in RELEASED["flags"][command].items():
+        assert set(choices) <= set(now[flag])
+
+
+def test_a_campaign_of_format_version_1_is_resumed(tmp_path, edaa_cli):
+    """It was interrupted after its first scene. Only the folder that it names is changed here."""
+    home = Path(shutil.copytree(STORED / "campaign_1", tmp_path.resolve() / "data"))
+    manifest, inputs = home / "out" / "campaign.json", [home / "a.npy", home / "b.npy"]
+    manifest.write_text(manifest.read_text().replace('"/data/', f'"{home}/'))
+    for path in inputs:
+        os.utime(path, ns=(1_700_000_000 * 10**9,) * 2)
+    flags = ("-p", 3, "--n-runs", 3, "--n-iter", 20, "--fractions", "--resume", "--json")
+    status, out, _ = edaa_cli("unmix", *inputs, "-o", home / "out", *flags)
+    said = json.loads(out)
+    assert (status, said["kept"], said["written"]) == (0, [str(inputs[0])], [str(inputs[1])])
+    for name, expected in np.load(home / "expected.npz").items():
+        close(edaa.load(home / "out" / name).abundances, expected, 1e-5)

@@ -1,0 +1,150 @@
+"""On real worker processes, on the loopback interface."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_kernels.threads import default_threads
+from edaa_triton._read.cubes import RawCube
+from edaa_triton._scene import blocks
+from edaa_triton.synthetic import make_scene
+
+from .. import sample_files as files
+from ..helpers import QUICK, QUICK_FLAGS, close
+
+distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+xarray = pytest.importorskip("xarray")
+da = pytest.importorskip("dask.array")
+CUBE = make_scene(60, 70, 3, bands=30).data
+
+
+def start(workers):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    return distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=1, processes=True, **options
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    soon = dask.config.set({"distributed.comm.timeouts.connect": "8s"})  # to give up on the dead
+    with soon, start(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def scene(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "_FILE_VALUES", 20_000)
+    return edaa.read(files.npy(tmp_path, CUBE))
+
+
+def assert_same(result, expected):
+    assert result.selected == expected.selected
+    close(result.abundances, expected.abundances, 1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"sample": 900, "ensemble": "consensus", "n_runs": 20}])
+def test_two_workers_give_the_local_answer_and_read_their_own_blocks(
+    client, scene, options, monkeypatch
+):
+    expected = edaa.unmix(CUBE, 3, **options)
+    fractions = expected.fractions()
+    monkeypatch.setattr(RawCube, "read", lambda *_: pytest.fail("the client read a block"))
+    with distributed.get_task_stream(client) as stream:
+        result = edaa.unmix(scene, 3, client=client, **options)
+    assert_same(result, expected)
+    close(result.fractions(), fractions, 1e-3)
+    assert len({task["worker"] for task in stream.data}) == 2
+
+
+def test_one_worker_gives_the_local_answer_and_the_result_outlives_it(scene):
+    with start(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        result = edaa.unmix(scene, 3, client=client)
+    expected = edaa.unmix(CUBE, 3)
+    assert_same(result, expected)
+    close(result.residual, expected.residual, 1e-3)
+
+
+def test_starting_a_cluster_leaves_local_calls_their_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    before = default_threads()
+    with start(1):
+        assert default_threads() == before
+
+
+def test_arrays_in_memory_and_on_the_cluster_are_accepted(client):
+    use = CUBE[..., 0] > np.quantile(CUBE[..., 0], 0.1)
+    expected = edaa.unmix(CUBE, 3, mask=use, **QUICK)
+    for X in (CUBE, client.persist(da.from_array(CUBE, (16, 40, 10)))):
+        assert_same(edaa.unmix(X, 3, mask=use, client=client, **QUICK), expected)
+
+
+def test_the_command_line_runs_a_campaign_on_a_scheduler(client, tmp_path, edaa_cli):
+    inputs = files.npy(tmp_path, CUBE[:25], "a.npy"), files.npy(tmp_path, CUBE[25:], "b.npy")
+    flags = ("--scheduler", client.scheduler.address, *QUICK_FLAGS)
+    assert edaa_cli("unmix", *inputs, "-p", 3, "-o", tmp_path / "out", *flags)[0] == 0
+    maps = np.vstack([edaa.load(tmp_path / "out" / name).abundances for name in "ab"])
+    close(maps, edaa.unmix(CUBE, 3, **QUICK).abundances, 1e-3)
+
+
+def test_a_worker_that_is_killed_midway_changes_nothing(client, scene):
+    victims = list(client.run(os.getpid).values())
+
+    def kill_one(done):
+        if len(victims) == 2:
+            assert done < 1
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    result = edaa.unmix(scene, 3, n_runs=80, client=client, progress=kill_one)
+    assert len(victims) == 1
+    assert_same(result, edaa.unmix(CUBE, 3, n_runs=80))
+    client.wait_for_workers(2)
+
+
+reads = []
+
+
+class Watched:
+    shape, dtype, ndim = CUBE.shape, CUBE.dtype, 3
+
+    def __getitem__(self, key):
+        reads.append(CUBE[key].size)
+        return CUBE[key]
+
+
+@pytest.fixture
+def in_this_process():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_labelled_dask_array_is_read_by_blocks_and_answered_lazily(monkeypatch):
+    monkeypatch.setattr(blocks, "_FILE_VALUES", 20_000)
+    lazy = da.from_array(Watched(), (10, 70, 30), meta=CUBE[:0, :0, :0])
+    coords = {
+        "y": 5.0 * np.arange(60),
+        "x": 2.0 * np.arange(70),
+        "band": np.arange(30),
+        "site": "A",
+    }
+    labelled = xarray.DataArray(lazy, coords, ("y", "x", "band")).transpose("band", "y", "x")
+    result, expected = edaa.unmix(labelled, 3, **QUICK), edaa.unmix(CUBE, 3, **QUICK)
+    assert_same(result, expected)
+    assert max(reads) <= CUBE.size / 6
+    reads.clear()
+    maps = result.to_xarray()
+    assert (reads, maps.dims, set(maps.coords)) == (
+        [],
+        ("y", "x", "material"),
+        {"y", "x", "site", "material"},
+    )
+    close(maps.sel(y=15.0, material="material 2"), expected.abundances[3, :, 1], 1e-5)
+    assert len(reads) == 1
+    assert_same(edaa.unmix(labelled.compute(), 3, **QUICK), expected)
+    flat = edaa.unmix(CUBE.reshape(-1, 30).T, 3, **QUICK)
+    close(flat.to_xarray(), flat.abundances, 1e-6)
