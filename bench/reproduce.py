@@ -6,6 +6,7 @@ FOLDER is searched, with its subfolders, for the benchmarks' usual files. A scen
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,10 @@ def published(pair):
 
 def compare(name, scene, labels, seeds):
     paper, (vca, spams) = SCENES[name][1], PAPER_BASELINES[name]
-    scores = [scene.score(*edaa.unmix(scene.X, scene.p, seed=seed)) for seed in seeds]
+    scores = [
+        scene.score(*partial(edaa.unmix, method="edaa")(scene.X, scene.p, seed=seed))
+        for seed in seeds
+    ]
     for j, label in enumerate(labels):
         label = label.replace("rock", "soil").replace("asphalt", "road")
         known = next((material for material in paper if material in label), label)
@@ -155,7 +159,10 @@ def compare(name, scene, labels, seeds):
 def ablate(name, scene, seeds):
     for setting, ((steps, n_iter, n_runs), paper) in ABLATIONS.items():
         options = {"a_steps": steps, "b_steps": steps, "n_iter": n_iter, "n_runs": n_runs}
-        scores = [scene.score(*edaa.unmix(scene.X, scene.p, seed=s, **options)) for s in seeds]
+        scores = [
+            scene.score(*partial(edaa.unmix, method="edaa")(scene.X, scene.p, seed=s, **options))
+            for s in seeds
+        ]
         yield [name, setting, *both(scores), f"{paper[list(SCENES).index(name)]:.2f}"]
 
 

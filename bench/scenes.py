@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.optimize import nnls
 
+import edaa_triton as edaa
 from edaa_triton import metrics
 from edaa_triton.synthetic import make_scene
 
@@ -15,11 +17,12 @@ from edaa_triton.synthetic import make_scene
 class Labelled(NamedTuple):
     X: np.ndarray  # (bands, pixels)
     E: np.ndarray
-    A: np.ndarray
+    A: np.ndarray | None
+    asked: int | None = None
 
     @property
     def p(self):
-        return len(self.A)
+        return self.asked or len(self.A)
 
     def score(self, E, A):
         return metrics.score(E, A, self.E, self.A)
@@ -58,6 +61,33 @@ def urban_size():
     return Labelled(_at_30_db(X, np.random.default_rng(0)), truth["M"], truth["A"])
 
 
+def hysu(part):
+    """DLR HySU and its library. The larger parts hold more materials than the library has."""
+    folder = data_folder() / "scenes" / "dlr_hysu"
+    X = edaa.read(folder / f"DLR_HySU_HS_{part}.tif").data
+    E = edaa.read(folder / "DLR_HySU_HS_library.lib").data[:, 0].T
+    p = {"large_targets": 6, "all_targets": 7, "full": 9}[part]
+    return Labelled(X.reshape(-1, X.shape[2]).T, E, None, p)
+
+
+def no_pure_pixels(name):
+    """A simulated scene of Rasti et al., 2022, at 30 dB."""
+    stored = np.load(data_folder() / "scenes" / "no_pure_pixels" / f"{name}.npz")
+    E, fractions = stored["E"], stored["A"]
+    return labelled(_at_30_db(E @ fractions, np.random.default_rng(0)), E, fractions)
+
+
+def exact_abundances(X, E):
+    q, r = np.linalg.qr(E / np.linalg.norm(E, axis=0))
+    amounts = np.array([nnls(r, x)[0] for x in X.T @ q]).T + 1e-30
+    return amounts / amounts.sum(axis=0)
+
+
+def labelled(X, E, fractions):
+    signal = fractions * np.linalg.norm(E, axis=0)[:, None]
+    return Labelled(X, E, signal / signal.sum(axis=0))
+
+
 REAL = {"Samson": samson, "Jasper Ridge": jasper}
 
 
@@ -66,14 +96,20 @@ def _usgs():
     return _mat("usgs/USGS_1995_Library.mat")["datalib"][:, 3:]
 
 
-def usgs_spectra(p, seed):
-    """p random spectra of the USGS library, at least 5 degrees apart."""
-    rng = np.random.default_rng(seed)
+def usgs_spectra(p, seed, bands=None):
+    """p random spectra of the USGS library, at least 5 degrees apart, perhaps on broad bands."""
+    rng, library = np.random.default_rng(seed), _usgs()
+    if bands:
+        library = np.array([part.mean(axis=0) for part in np.array_split(library, bands)])
+    unit = library / np.linalg.norm(library, axis=0)
     while True:
-        spectra = _usgs()[:, rng.choice(_usgs().shape[1], p, replace=False)]
-        unit = spectra / np.linalg.norm(spectra, axis=0)
-        if (unit.T @ unit - np.eye(p)).max() <= np.cos(np.radians(5)):
-            return spectra
+        chosen = rng.choice(library.shape[1], p, replace=False)
+        if p > 8:  # so many are seldom all apart, so each is drawn among those that are
+            for j in range(1, p):
+                near = (unit[:, chosen[:j]].T @ unit).max(axis=0) > np.cos(np.radians(5))
+                chosen[j] = rng.choice(np.flatnonzero(~near))
+        if (unit[:, chosen].T @ unit[:, chosen] - np.eye(p)).max() <= np.cos(np.radians(5)):
+            return library[:, chosen]
 
 
 def generated(*arguments, **options):
@@ -83,14 +119,14 @@ def generated(*arguments, **options):
 
 
 def mixture_kind(number):
-    """(p, dB, purity), in a cycle of 24."""
+    """(p, dB, largest share), in a cycle of 24."""
     return (3, 4, 6, 8)[number % 4], (20, 30, 40)[number // 4 % 3], (1, 0.8)[number // 12 % 2]
 
 
 def usgs_mixture(number):
-    p, snr, purity = mixture_kind(number)
+    p, snr, most = mixture_kind(number)
     return generated(
-        50, 60, p, spectra=usgs_spectra(p, number), snr=snr, purity=purity, seed=number
+        50, 60, p, spectra=usgs_spectra(p, number), snr=snr, max_share=most, seed=number
     )
 
 
@@ -127,6 +163,6 @@ def varying(number):
 
 def countable(number):
     """A scene for estimate_p, and its p, which cycles from 3 to 8."""
-    p, purity = 3 + number % 6, (1, 0.8)[number // 6 % 2]
+    p, most = 3 + number % 6, (1, 0.8)[number // 6 % 2]
     spectra = usgs_spectra(p, 1000 + number)
-    return make_scene(50, 60, p, spectra=spectra, snr=30, purity=purity, seed=number).data, p
+    return make_scene(50, 60, p, spectra=spectra, snr=30, max_share=most, seed=number).data, p

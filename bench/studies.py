@@ -5,6 +5,7 @@ Those that have a target return their numbers, and the slow tests assert on them
 
 import sys
 import warnings
+from functools import partial
 from itertools import product
 from unittest import mock
 
@@ -15,15 +16,85 @@ from edaa_kernels import contract
 from edaa_triton import metrics
 from edaa_triton.synthetic import make_scene
 
-from . import scenes
+from . import kinds, scenes
 from .publish import publish, table
 
 SEEDS = range(20)
+METHODS = {
+    "edaa": {"method": "edaa"},
+    "consensus": {"ensemble": "consensus"},
+    "cone": {"method": "cone"},
+}
 
 
 def _both(scene, **options):
     score = scene.score(*edaa.unmix(scene.X, scene.p, **options))
     return score.rmse, score.sad
+
+
+NAMED = {
+    **scenes.REAL,
+    **{
+        f"HySU, {part.replace('_', ' ')}": partial(scenes.hysu, part)
+        for part in ("large_targets", "all_targets", "full")
+    },
+    **{name: partial(scenes.no_pure_pixels, name) for name in ("sim1", "sim2")},
+}
+
+
+def _three(scene, E, A):
+    """RMSE, mean SAD and worst SAD."""
+    score = scene.score(E, A)
+    return score.rmse or np.nan, score.sad, score.sad_per_material.max()
+
+
+def _cell(figures):
+    return " / ".join("-" if np.isnan(x) else f"{x:.1f}" for x in figures)
+
+
+def named(seeds=SEEDS, compare=True):
+    """The cone method's worst figures over the seeds."""
+    rows, worst = [], {}
+    for name, load in NAMED.items():
+        scene = load()
+        found = [_three(scene, *edaa.unmix(scene.X, scene.p, method="cone", seed=s)) for s in seeds]
+        worst[name] = np.max(found, axis=0)
+        if compare:
+            paper = _three(scene, *edaa.unmix(scene.X, scene.p, method="edaa"))
+            rows.append(
+                [
+                    name,
+                    *map(_cell, (paper, np.median(found, axis=0), worst[name])),
+                    edaa.unmix(scene.X, scene.p).method,
+                ]
+            )
+    if compare:
+        publish(
+            "named",
+            table(["Scene", "edaa, seed 0", "cone, median", "cone, worst", "auto returns"], rows),
+        )
+    return worst
+
+
+def generated(numbers=range(200, 208), compare=True):
+    """For each kind, the mean RMSE of the cone method and of the true spectra.
+
+    The constants were chosen on other scenes: numbers 0 to 111.
+    """
+    rows, outcome = [], {}
+    for kind in kinds.KINDS:
+        cases = [kinds.generated(kind, number) for number in numbers]
+        cone = np.mean([_three(c, *edaa.unmix(c.X, c.p, method="cone")) for c in cases], axis=0)
+        floor = np.mean([c.score(c.E, scenes.exact_abundances(c.X, c.E)).rmse for c in cases])
+        outcome[kind] = cone[0], floor
+        if compare:
+            paper = np.mean(
+                [_three(c, *edaa.unmix(c.X, c.p, method="edaa")) for c in cases], axis=0
+            )
+            rows.append([kind, _cell(paper), _cell(cone), f"{floor:.1f}"])
+    if compare:
+        publish("generated", table(["Kind", "edaa", "cone", "RMSE with the true spectra"], rows))
+    return outcome
 
 
 def consensus():
@@ -51,14 +122,14 @@ def consensus_generated():
             for scene in map(scenes.usgs_mixture, numbers)
         ]
     )
-    p, snr, purity = np.array([scenes.mixture_kind(number) for number in numbers]).T
+    p, snr, most = np.array([scenes.mixture_kind(number) for number in numbers]).T
     groups = {
         "All": p > 0,
-        "With pure pixels": purity == 1,
-        "Without": purity < 1,
+        "With pure pixels": most == 1,
+        "Without": most < 1,
         **{f"p = {value:g}": p == value for value in np.unique(p)},
         **{f"{value:g} dB": snr == value for value in np.unique(snr)},
-        "p = 3 without pure pixels": (p == 3) & (purity < 1),
+        "p = 3 without pure pixels": (p == 3) & (most < 1),
     }
     means = {name: found[chosen].mean(axis=0) for name, chosen in groups.items()}
     gain = found[:, 0, 0] - found[:, 1, 0]
@@ -147,17 +218,17 @@ def fractions():
         "Patches, spectra varying by 3%": [scenes.varying(number) for number in numbers],
     }
     rows, outcome = [], {}
-    for (name, pairs), ensemble in product(cases.items(), ("paper", "consensus")):
+    for (name, pairs), ensemble in product(cases.items(), METHODS):
         errors = []
         for X, true in pairs:
-            result = edaa.unmix(X, true.shape[2], ensemble=ensemble)
+            result = edaa.unmix(X, true.shape[2], **METHODS[ensemble])
             maps = result.abundances, result.fractions()
             errors.append([metrics.score(None, found, None, true).rmse for found in maps])
         outcome[name, ensemble] = np.array(errors)
         halved = sum(after <= before / 2 for before, after in errors)
         medians = (f"{x:.2f}" for x in np.median(errors, axis=0))
         rows.append([name, ensemble, *medians, f"{halved} of {len(pairs)}"])
-    header = ["Scenes", "Ensemble", "Abundances", "Fractions", "Error halved on"]
+    header = ["Scenes", "Method", "Abundances", "Fractions", "Error halved on"]
     publish("fractions", table(header, rows))
     return outcome
 
@@ -185,7 +256,9 @@ def count():
     ours, theirs = (sum(getattr(e, name) == p for e, p in found) for name in ("p", "hysime"))
     rows = [["60 generated", "3 to 8", f"{ours} right", f"{theirs} right"]]
     misses = []
-    for name, load in scenes.REAL.items():
+    for name, load in (
+        scenes.REAL | {"HySU, large targets": lambda: scenes.hysu("large_targets")}
+    ).items():
         scene = load()
         estimates = [edaa.estimate_p(scene.X, seed=seed) for seed in range(5)]
         misses += [abs(e.p - scene.p) for e in estimates]
@@ -212,7 +285,19 @@ def _rank_changes(scene):
     return np.abs(np.diff(pairs, axis=1))[:, 0]
 
 
-STUDIES = (consensus, consensus_generated, gamma, b_step, sampling, fractions, hysu, count, rank)
+STUDIES = (
+    named,
+    generated,
+    consensus,
+    consensus_generated,
+    gamma,
+    b_step,
+    sampling,
+    fractions,
+    hysu,
+    count,
+    rank,
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", edaa.UnmixingWarning)

@@ -1,5 +1,6 @@
 """Whole scenes and clusters. The larger file takes 9 GB in the temporary folder."""
 
+import itertools
 import json
 import os
 from unittest import mock
@@ -20,7 +21,7 @@ import os, sys, time
 began = time.perf_counter()
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
 from edaa_triton._cli.main import main
-assert main(["unmix", sys.argv[1], "-p", "6", "-o", sys.argv[2], "--backend", "cpu", "-q"]) == 0
+assert main(["unmix", sys.argv[1], "-p", "6", "-o", sys.argv[2], *sys.argv[3:], "-q"]) == 0
 print(time.perf_counter() - began, megabytes("VmHWM"))
 """
 
@@ -64,26 +65,33 @@ def test_whole_scenes_from_file_to_folder(benchmark, record, tmp_path):
     write_emit(tmp_path / "emit.nc", scene)
     write_ten_times(tmp_path / "ten.img", scene)
     del scene
-    edaa.unmix(urban.X[:, :500], P, n_runs=2, backend="cpu").fractions()
-    unit, found = seconds(edaa.unmix, urban.X, P, backend="cpu", threads=2), []
+    edaa.unmix(urban.X[:, :500], P, backend="cpu").fractions()
+    unit, found = seconds(edaa.unmix, urban.X, P, method="edaa", backend="cpu", threads=2), []
 
     def measure():
-        for name, path in files.items():
-            wall, peak = in_new_process(COMMAND, path, out := tmp_path / path.stem)
+        for (name, path), method in itertools.product(files.items(), ("edaa", "cone")):
+            out = tmp_path / f"{path.stem}-{method}"
+            wall, peak = in_new_process(COMMAND, path, out, "--backend", "cpu", "--method", method)
             parts = json.loads((out / "run.json").read_text())["timings"]
-            row = {"File": name, "GB": path.stat().st_size / 1e9, "Peak MB": peak, "Seconds": wall}
+            row = {
+                "File": name,
+                "Method": method,
+                "GB": path.stat().st_size / 1e9,
+                "Peak MB": peak,
+                "Seconds": wall,
+            }
             record(
                 "whole-scenes",
                 row | {"Urban-size calls": wall / unit} | {f"{k}, s": v for k, v in parts.items()},
             )
             found.append((wall, peak))
-            path.unlink()
 
     once(benchmark, measure)
-    (wall, peak), (long_wall, long_peak) = found
-    assert peak <= 1000
+    (wall, peak), (cone_wall, cone_peak), (long_wall, long_peak), (_, long_cone_peak) = found
+    assert max(peak, cone_peak) <= 1000
+    assert wall >= 3 * cone_wall
     assert wall <= 5 * unit
-    assert long_peak <= 1500
+    assert max(long_peak, long_cone_peak) <= 1500
     assert long_wall <= 10 * wall
 
 
@@ -99,7 +107,7 @@ def test_two_workers_against_one(benchmark, record, tmp_path):
             cluster.get_client() as client,
         ):
             edaa.unmix(scene, P, n_runs=4, n_iter=2, backend="cpu", client=client)
-            return seconds(edaa.unmix, scene, P, backend="cpu", client=client)
+            return seconds(edaa.unmix, scene, P, method="edaa", backend="cpu", client=client)
 
     with mock.patch.dict(os.environ):  # Dask leaves thread limits in it, for later benchmarks
         one, two = once(benchmark, lambda: (timed(1), timed(2)))

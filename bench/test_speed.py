@@ -18,6 +18,7 @@ SCENES = scenes.REAL | {"Urban-size": scenes.urban_size}
 
 
 def warm(scene, **options):
+    options |= {"method": "edaa"}
     edaa.unmix(scene.X[:, :500], scene.p, n_runs=2, n_iter=2, **options)
     return lambda **more: seconds(edaa.unmix, scene.X, scene.p, **options, **more)
 
@@ -99,6 +100,26 @@ def test_consensus_against_the_default(benchmark, record):
     )
 
 
+@pytest.mark.parametrize("name", SCENES)
+def test_the_cone_method_and_the_check_against_the_papers(benchmark, record, name):
+    scene, repeats = SCENES[name](), 1 if name == "Urban-size" else 7
+    edaa.unmix(scene.X[:, :500], scene.p, backend="cpu")
+
+    def trio():
+        return [
+            seconds(edaa.unmix, scene.X, scene.p, method=m, backend="cpu")
+            for m in ("cone", "edaa", "auto")
+        ]
+
+    edaa.unmix(scene.X, scene.p, method="cone")
+    cone, paper, auto = np.median(once(benchmark, lambda: [trio() for _ in range(repeats)]), axis=0)
+    least = {"Jasper Ridge": 5, "Urban-size": 20}.get(name, 0)
+    row = {"Scene": name, "edaa, s": paper, "cone, s": cone, "Ratio": paper / cone}
+    record("methods", row | {"Target": str(least or "-"), "auto against edaa": auto / paper})
+    assert paper / cone >= least
+    assert auto / paper <= 1.2
+
+
 def test_fcls_against_a_loop_over_nnls(benchmark, record):
     scene = scenes.urban_size()
     X = np.ascontiguousarray(scene.X.T, np.float64)
@@ -120,7 +141,7 @@ def test_peak_memory(benchmark, record, tmp_path):
 import sys, numpy, edaa_triton
 X = numpy.load(sys.argv[1])
 before = megabytes("VmRSS")
-edaa_triton.unmix(X, 6, backend="cpu")
+edaa_triton.unmix(X, 6, method="edaa", backend="cpu")
 print(megabytes("VmHWM") - before)
 """
     (peak,) = once(benchmark, lambda: in_new_process(script, tmp_path / "X.npy"))

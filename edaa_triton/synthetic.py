@@ -87,6 +87,7 @@ def make_scene(
     snr: float = 35.0,
     illumination: float = 0.15,
     purity: float = 1.0,
+    max_share: float = 1.0,
     rare: float | None = None,
     seed: int = 0,
 ) -> SyntheticScene:
@@ -95,13 +96,18 @@ def make_scene(
     spectra: (bands, p) to mix in place of the generated ones, taken to span 400 to 2500 nm.
     snr: signal to noise in dB.
     illumination: the standard deviation of the logarithm of the light.
-    purity: the largest fraction that a material reaches. Below 1 there are no pure pixels.
+    max_share: the largest fraction that a material reaches, from 0.5 to 1. It cuts the corners off
+        the simplex and leaves its faces populated, so the true spectra can still be found.
+    purity: shrinks the whole simplex towards its centre. That has corners of its own, so no method
+        can find the true ones. For a scene without pure pixels use `max_share`.
     rare: the share of the scene that the last material covers, if it is to be a rare one.
     """
     shape = whole_number("rows", rows, 1), whole_number("columns", columns, 1)
     p = whole_number("p", p, 1, MOST_MATERIALS)
     if not 1 / p <= purity <= 1:
         raise ValueError(f"purity must be from 1/p to 1, not {purity}.")
+    if not (0.5 <= max_share <= 1 and (p > 1 or max_share == 1)):
+        raise ValueError(f"max_share must be from 0.5 to 1, with p of 2 or more, not {max_share}.")
     if rare is not None and not (0 < rare < 1 and p > 1):
         raise ValueError(f"rare must be between 0 and 1, with p of 2 or more, not {rare}.")
     rng = np.random.default_rng(seed)
@@ -122,6 +128,11 @@ def make_scene(
     if rare is not None:
         cover = expit(12 * (fields[..., -1:] - np.quantile(fields[..., -1], 1 - rare)))
         fractions = np.dstack([(1 - cover) * softmax(3 * fields[..., :-1], axis=2), cover])
+    if max_share < 1:  # the other materials fill the place, in their own proportions
+        over = fractions > max_share
+        rest = np.where(over, 0, fractions + 1e-300)
+        cut = np.where(over, max_share, (1 - max_share) * rest / rest.sum(axis=2, keepdims=True))
+        fractions = np.where(over.any(axis=2, keepdims=True), cut, fractions)
     if purity < 1:
         blend = (1 - purity) / (1 - 1 / p)
         fractions = (1 - blend) * fractions + blend / p

@@ -68,3 +68,29 @@ AWKWARD = [
     (1, 5, 1, 2),
     (70, 65, 64, 1),
 ]
+
+
+CONE_CASES = [
+    # pixels, p, what the spectra have in common, whether one is repeated
+    (1, 1, 0, False),
+    (67, 2, 0, False),
+    (130, 5, 30, False),
+    (70, 4, 0, True),
+    (40, 17, 3, False),
+    (5, 64, 0, False),
+]
+
+
+def assert_cone_matches_nnls(solve, n, p, common, repeated):
+    from scipy.optimize import nnls
+
+    rng = np.random.default_rng(p)
+    e = rng.random((2, p, 80)) + common
+    e[:, -1] = e[:, 0] if repeated else e[:, -1]
+    x = e[0].T @ rng.normal(1 / p, 0.3, (p, n)) + 0.05 * rng.standard_normal((80, n))
+    for spectra, found in zip(e, solve(e @ e.mT, e @ x), strict=True):
+        expected = np.array([nnls(spectra.T, pixel, maxiter=9999)[0] for pixel in x.T]).T
+        assert found.min() >= 0
+        close(spectra.T @ found, spectra.T @ expected, 1e-6)
+        if not repeated:
+            close(found, expected, 1e-6)

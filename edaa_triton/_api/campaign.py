@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from .._write.staging import check_folder, remove_leftovers, replacing, staged
 from .driver import Job, run_job
 from .result import Unmixing, load
 
-_MANIFEST, _VERSION = "campaign.json", 1
+_MANIFEST, _VERSION = "campaign.json", 2
 _SCENE_FAULTS = (FormatError, OSError)
 
 
@@ -73,7 +73,7 @@ def _require_same_bands(scenes: Sequence[Scene]) -> None:
 
 
 def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[Path, Scene]) -> Any:
-    settings = asdict(job.settings) | {
+    settings = job.settings.record() | {
         **{"fractions": output.fractions, "envi": output.envi, "max_p": job.max_p},
         **{"library": job.library and _stamp(job.library), "max_angle": job.max_angle},
     }
@@ -86,7 +86,10 @@ def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[P
 
 def _require_unchanged(before: Any, now: Any) -> None:
     start_over = "Run without --resume, with --overwrite or another folder, to start over."
-    if before.get("format_version") != _VERSION:
+    if before.get("format_version") == 1:  # it has no method, and the default was the paper's
+        asked = now["settings"]["method"]
+        before["settings"]["method"] = "edaa" if asked == "cone" else asked
+    elif before.get("format_version") != _VERSION:
         raise FormatError(f"{_MANIFEST} was written by a later edaa-triton. Upgrade it.")
     if changed := [k for k, value in now["settings"].items() if before["settings"].get(k) != value]:
         raise ValueError(

@@ -4,11 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from edaa_kernels.contract import GivenStarts
-
 from .._base.progress import progress_bar
 from .._fit.count import count_materials
-from .._fit.edaa.method import fit_edaa
+from .._fit.methods import METHODS
 from .._fit.prepare import require_enough, survey_scenes
 from .._fit.settings import Settings
 from .._model.maps import surveyed_maps
@@ -23,7 +21,6 @@ from .result import Unmixing
 class Job:
     settings: Settings
     resources: Resources
-    starts: GivenStarts | None = None
     max_p: int | None = None  # estimate p up to this, in place of settings.p
     library: Scene | None = None
     max_angle: float = MAX_ANGLE
@@ -32,8 +29,6 @@ class Job:
 def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     """One set of materials, and a result for each scene. No map is computed yet."""
     settings, executor, estimate = job.settings, job.resources.executor(), None
-    if job.starts is not None:
-        settings = replace(settings, n_runs=len(job.starts.gamma))
     if job.library is not None:  # a library that cannot be used should fail before the work
         library_on_bands(job.library, scenes[0]._axis)
 
@@ -44,10 +39,10 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     if job.max_p is not None:
         with progress_bar(job.resources.progress, "estimating p") as told:
             estimate = count_materials(survey, settings, job.max_p, executor, told)
-        settings = replace(settings, p=estimate["p"])
+        settings = settings.but(p=estimate["p"])
         require_enough(survey, settings, executor)
     with progress_bar(job.resources.progress, "unmixing") as told:
-        fit = fit_edaa(survey, settings, executor, told, job.starts)
+        fit = METHODS[settings.method](survey, settings, executor, told)
 
     fit = replace(
         fit,

@@ -28,11 +28,11 @@ class Estimate:
     candidates: Array
     """The values of p that were fitted. The next three arrays follow them."""
     fit: Array
-    """The best l1 fit, as a share of that for p = 1."""
+    """The root mean square misfit of the best run, as a share of that for p = 1."""
     coherence: Array
-    """Of the least coherent run that fits well."""
+    """Of the best run."""
     agreement: Array
-    """Degrees between the better half of the runs, on their worst material. Lower is better."""
+    """Degrees between the best run and the others, on their worst material. Lower is better."""
     above_noise: int
     """How many directions of the spectra stand out from the noise."""
     hysime: int | None
@@ -68,7 +68,7 @@ def estimate_p(
     threads: int | None = None,
     client: Any = None,
 ) -> Estimate:
-    """Estimate the number of materials, by fitting every p up to `max_p` to a sample of X.
+    """Estimate the number of materials, by the cone search for every p up to `max_p`.
 
     The other arguments are those of `unmix`. Look at `.plot()` before you rely on the answer.
     """

@@ -7,7 +7,6 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._fit.settings import DEFAULT_RUNS
 from .unmix import unmix
 
 try:
@@ -26,7 +25,8 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
     """Turns spectra (samples x features) into abundances (samples x n_components).
 
     `n_components` is `unmix`'s p and `random_state` its seed. `n_runs=None` takes its default, and
-    the other parameters are its own. After `fit`, `components_` holds the endmembers as rows, and
+    the other parameters are its own. One of the paper's options means `method="edaa"` if it differs
+    from its default. After `fit`, `components_` holds the endmembers as rows, and
     `result_` the whole `Unmixing`.
     """
 
@@ -34,6 +34,7 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         self,
         n_components: int = 2,
         *,
+        method: str = "auto",
         n_runs: int | None = None,
         n_iter: int = 100,
         a_steps: int = 5,
@@ -48,6 +49,7 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
+        self.method = method
         self.n_runs = n_runs
         self.n_iter = n_iter
         self.a_steps = a_steps
@@ -64,11 +66,12 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
     def fit(self, X: Any, y: Any = None) -> Self:
         X = validate_data(self, X, ensure_min_samples=2, ensure_min_features=2)
         options = self.get_params()
-        p, seed, n_runs = (options.pop(name) for name in ("n_components", "random_state", "n_runs"))
+        p, seed = options.pop("n_components"), options.pop("random_state")
+        usual = EDAA().get_params()
+        options = {name: value for name, value in options.items() if value != usual[name]}
         if not isinstance(seed, numbers.Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        n_runs = DEFAULT_RUNS if n_runs is None else n_runs
-        self.result_ = unmix(X, p, band_axis=1, seed=seed, n_runs=n_runs, progress=False, **options)
+        self.result_ = unmix(X, p, band_axis=1, seed=seed, progress=False, **options)
         self.components_ = self.result_.endmembers.T
         self._n_features_out = len(self.components_)
         return self

@@ -57,6 +57,8 @@ class Unmixing:
     def __init__(self, fit: Fit, maps: Maps, band_axis: Any = None) -> None:
         self._fit, self._maps, self._band_axis = fit, maps, band_axis
         self._layers: dict[str, Array] = {}
+        self.method: str = fit.model.rule.method
+        """The method whose result this is: "edaa" or "cone"."""
         self.backend: str = fit.backend
         """The back end that made the fit."""
         self.runs: Runs = fit.runs

@@ -4,8 +4,15 @@ from dataclasses import asdict, replace
 from typing import Any, SupportsIndex, cast
 
 from .._base.errors import warn_all
-from .._fit.edaa.starts import check_starts
-from .._fit.settings import DEFAULT_RUNS, Settings
+from .._fit.settings import (
+    DEFAULT_AUTO,
+    DEFAULT_COHERENCE,
+    DEFAULT_ENSEMBLE,
+    DEFAULT_ITER,
+    DEFAULT_RUNS,
+    DEFAULT_STEPS,
+    Settings,
+)
 from .._run.resources import Resources
 from .._scene.arrays import as_scene, transposition_warnings
 from .driver import Job, run_job
@@ -17,33 +24,36 @@ def unmix(
     X: Any,
     p: SupportsIndex,
     *,
+    method: str = "auto",
     n_runs: int = DEFAULT_RUNS,
-    n_iter: int = 100,
-    a_steps: int = 5,
-    b_steps: int = 5,
+    n_iter: int = DEFAULT_ITER,
+    a_steps: int = DEFAULT_STEPS,
+    b_steps: int = DEFAULT_STEPS,
     seed: int = 0,
     normalize: bool = True,
-    rank: int | str = "auto",
-    coherence: str = "correlation",
+    rank: int | str = DEFAULT_AUTO,
+    coherence: str = DEFAULT_COHERENCE,
     backend: str = "auto",
     mask: Any = None,
     band_axis: int | None = None,
     starts: tuple[Any, Any] | None = None,
     progress: Any = None,
-    ensemble: str = "paper",
-    sample: int | str | None = "auto",
+    ensemble: str = DEFAULT_ENSEMBLE,
+    sample: int | str | None = DEFAULT_AUTO,
     min_brightness: float = 0.0,
     threads: int | None = None,
     client: Any = None,
 ) -> Unmixing:
     """Find the spectra of p materials, and each pixel's share of them: `E, A = unmix(X, p)`.
 
-    The defaults are the method of Zouaoui et al., IEEE TIP 2023, on the leading principal axes.
-
     Args:
         X: (bands, pixels), (rows, columns, bands), or a scene from `read`. NumPy, torch, Dask and
             xarray arrays of any real type are accepted, and never modified.
         p: The number of materials, from 1 to 64. See `estimate_p`.
+        method: "cone" is the fastest, and the most often right. "edaa" is the method of Zouaoui et
+            al., IEEE TIP 2023. "auto" returns the paper's result, unless the cone search shows that
+            it has lost a material. Setting any of n_runs, n_iter, a_steps, b_steps, rank,
+            coherence, starts, ensemble or sample, which are the paper's options, means "edaa".
         n_runs: Runs to choose from: 50, or 150 for a consensus. Use 100 or more on a new scene.
         n_iter: Outer iterations of each run (the paper's T).
         a_steps: Steps on A in each outer iteration (K1).
@@ -81,13 +91,14 @@ def unmix(
         ensemble=ensemble,
         sample=sample,
         min_brightness=min_brightness,
+        method=method,
+        starts=starts,
     )
-    given = None if starts is None else check_starts(starts, settings.p)
     resources = Resources(settings.backend, threads, client, progress)
     scene = as_scene(X, mask, band_axis)
     warn_all(transposition_warnings(scene, band_axis))
 
-    (result,) = run_job(Job(settings, resources, given), [scene])
+    (result,) = run_job(Job(settings, resources), [scene])
     result._band_axis = band_axis
     if isinstance(p, Estimate):
         result._fit = replace(result._fit, estimate=asdict(p))

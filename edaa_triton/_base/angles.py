@@ -56,3 +56,10 @@ def angular_spread(solutions: Array) -> Array:
     angles = degrees((unit * unit_rows(unit.mean(axis=0))).sum(axis=2))
     spread: Array = np.sqrt((angles**2).mean(axis=0))
     return spread
+
+
+def squares(rows: Array) -> Array:
+    """The squared norm of each row."""
+    by_blas = rows.shape[-1] > 32 and rows.strides[-1] == rows.itemsize
+    found: Array = np.vecdot(rows, rows) if by_blas else np.einsum("...j,...j->...", rows, rows)
+    return found

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    plural = f"{noun[:-2]}a" if noun.endswith("spectrum") else f"{noun}s"
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def band_ranges(indices: Iterable[int]) -> str:

@@ -23,7 +23,7 @@ _EXAMPLES = {
   edaa info cube.h5 --variable reflectance --exclude 1340-1445,1790-1955 --json""",
     "unmix": """
   edaa unmix scene.hdr -p 4 -o out/
-  edaa unmix scene.tif -p auto --ensemble consensus --fractions --library usgs.sli -o out/
+  edaa unmix scene.tif -p auto --method cone --fractions --library usgs.sli -o out/
   edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
   edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
   edaa unmix granules/*.nc -p 6 -o out/ --scheduler tcp://127.0.0.1:8786 --resume""",
@@ -115,7 +115,7 @@ def _running(parser: argparse.ArgumentParser) -> None:
 
 
 def _method(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("method", "The defaults are the paper's.")
+    group = parser.add_argument_group("method")
     number_or_auto = _number_or(auto="auto")
     group.add_argument("-p", type=number_or_auto, required=True, help="materials: 1 to 64, or auto")
     group.add_argument(
@@ -126,6 +126,21 @@ def _method(parser: argparse.ArgumentParser) -> None:
         group.add_argument(*names, default=argparse.SUPPRESS, **options)
 
     add(
+        "--method",
+        choices=("auto", "cone", "edaa"),
+        help="cone is the fastest and the most often right. edaa is the paper's. auto (the "
+        "default) is the paper's, unless cone shows that it lost a material",
+    )
+    add("--seed", type=int, metavar="N", help="fixes every random draw (default 0)")
+    add("--no-normalize", dest="normalize", action="store_false", help="keep pixels' brightness")
+    add(
+        "--min-brightness",
+        type=float,
+        metavar="SHARE",
+        help="leave out pixels darker than this share of the median pixel",
+    )
+    group = parser.add_argument_group("the paper's method", "Any of these means --method edaa.")
+    add(
         "--ensemble",
         choices=("paper", "consensus"),
         help="consensus is slower, steadier and usually more accurate",
@@ -135,22 +150,14 @@ def _method(parser: argparse.ArgumentParser) -> None:
         "--n-iter": "outer iterations of each run (default 100)",
         "--a-steps": "steps on the abundances in each (default 5)",
         "--b-steps": "steps on the endmembers in each (default 5)",
-        "--seed": "fixes every random draw (default 0)",
     }.items():
         add(name, type=int, metavar="N", help=words)
-    add("--no-normalize", dest="normalize", action="store_false", help="keep pixels' brightness")
     add("--rank", type=_number_or(auto="auto", full="full"), help="principal axes: auto, full or N")
     add("--coherence", choices=("correlation", "dot"), help="how alike endmembers are measured")
     add(
         "--sample",
         type=_number_or(auto="auto", all=None, none=None),
         help="pixels to fit on: all, N, or auto (100,000 if there are more than 200,000)",
-    )
-    add(
-        "--min-brightness",
-        type=float,
-        metavar="SHARE",
-        help="leave out pixels darker than this share of the median pixel",
     )
     group.add_argument("--starts", metavar="FILE", help="an .npz with U and gamma to start from")
 

@@ -8,13 +8,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from edaa_kernels.contract import GivenStarts
-
 from .._api.campaign import Campaign
 from .._api.driver import Job, run_job
 from .._api.result import Unmixing, load
 from .._base.checks import MOST_MATERIALS, whole_number
-from .._fit.edaa.starts import check_starts
 from .._fit.settings import Settings
 from .._model.maps import maps_of
 from .._read.containers import npz_container
@@ -63,7 +60,7 @@ def _library_and_output(args: Namespace, *inputs: Path) -> tuple[Scene | None, O
     )
 
 
-def _starts(args: Namespace) -> GivenStarts | None:
+def _starts(args: Namespace) -> Any:
     if args.starts is None:
         return None
     if args.p == "auto" or len(args.files) > 1:
@@ -72,8 +69,7 @@ def _starts(args: Namespace) -> GivenStarts | None:
         archive = npz_container(path)
         if not {"U", "gamma"} <= set(archive.variables):
             raise ValueError("it must hold the arrays U and gamma")
-        arrays = archive.load("U"), archive.load("gamma")
-    return check_starts(arrays, args.p)
+        return archive.load("U"), archive.load("gamma")
 
 
 def _materials(result: Unmixing) -> list[str]:
@@ -117,10 +113,10 @@ def unmix(args: Namespace) -> Outcome:
     }
     max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
     given["p"] = 1 if max_p else args.p
-    settings, starts = Settings(**given), _starts(args)
+    settings = Settings(**given | {"starts": _starts(args)})
     library, output = _library_and_output(args)
     with _resources(args) as resources:
-        job = Job(settings, resources, starts, max_p, library, args.max_angle)
+        job = Job(settings, resources, max_p, library, args.max_angle)
         if len(args.files) > 1:
             return _campaign(args, output, job)
         if args.resume:

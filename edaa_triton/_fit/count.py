@@ -1,71 +1,81 @@
-"""Estimating the number of materials, with the evidence for it."""
+"""Estimating the number of materials, by the cone search at each p."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from edaa_kernels.contract import Array, Progress
+from edaa_kernels.threads import single_threaded_blas
 
-from .._base.angles import align, coherence
+from .._base.angles import align, coherence, unit_rows
 from .._base.words import count
-from .._model.fit import FIT_TOLERANCE
+from .._run.backends import announcing_compilation
 from .._run.executor import Local
 from .._scene.survey import Survey
+from .cone.cells import Cells, make_cells
+from .cone.doubts import heights
+from .cone.materials import refined
+from .cone.search import Found, Search
 from .dimension import signal_dimension
-from .edaa.method import solve_runs
-from .sample import take_sample
+from .sample import require_variety
 from .settings import Settings
 
-_PIXELS_FOR_FITS, _PIXELS_FOR_SPECTRUM = 3000, 50_000
-_RUNS = 12
-_WORTHWHILE = 0.2  # the share of the l1 fit that one more material must remove
+_WORTHWHILE = 1.6  # the factor by which one more material must lower the squared misfit
+_VARIANT_DEGREES, _VARIANT_SHARE = 3.6, 0.2  # the second is of the scene's whole extent
 
 
-def _evidence(fit: Array, endmembers: Array, kind: str) -> tuple[float, float, float]:
-    ranked = np.argsort(fit)
-    good = ranked[fit[ranked] <= FIT_TOLERANCE * fit[ranked[0]]]
-    best, *others = endmembers[ranked[: len(fit) // 2]]
-    apart = np.median([align(other, best)[1].max() for other in others])
-    return float(fit.min()), float(coherence(endmembers[good], kind).min()), float(apart)
+def _evidence(cells: Cells, found: Found) -> tuple[float, float, float]:
+    best, *others = runs = cells.plane.prepared(found.spectra)
+    apart = np.median([align(other, best)[1].max() for other in others]) if others else 0.0
+    return float(found.loss.min()), float(coherence(runs[:1], "correlation")[0]), float(apart)
 
 
-def _decide(fit: Array, above_noise: int) -> tuple[int, str]:
-    """Linear mixtures in noise show their count. Real materials vary, which hides it."""
-    if above_noise <= len(fit):
+def _decide(loss: Array, above_noise: int, apart: Callable[[int], float]) -> tuple[int, str]:
+    """Linear mixtures in noise show their count. Real materials vary, which hides it.
+
+    `apart(p)` is the least distance from one of p materials to the mixtures of the others.
+    """
+    worthwhile = np.r_[loss[:-1] > _WORTHWHILE * loss[1:], False]
+    p = int(worthwhile.argmin()) + 1
+    last = np.flatnonzero(worthwhile).max(initial=-1) + 2
+    if above_noise <= min(last + 2, len(loss)):
         return above_noise, f"the spectra span {count(above_noise, 'dimension')} above the noise"
-    small_gains = np.flatnonzero(fit[1:] > (1 - _WORTHWHILE) * fit[:-1])
-    if not small_gains.size:
-        return len(fit), "it is the largest p tried, so raise max_p to see if there are more"
-    return max(2, int(small_gains[0]) + 1), (
-        f"one more material improves the fit by less than {_WORTHWHILE:.0%}. The spectra span "
-        f"{above_noise} dimensions, so minor materials or variants of these remain"
+    span = (
+        f"The spectra span {above_noise} dimensions, so minor materials or variants of these remain"
     )
+    least = min(np.radians(_VARIANT_DEGREES), _VARIANT_SHARE * apart(2)) if p > 2 else 0
+    if variant := next((k for k in range(3, p + 1) if apart(k) < least), None):
+        return variant - 1, f"one more material would be a variant of the others. {span}"
+    if p == len(loss):
+        return p, "it is the largest p tried, so raise max_p to see if there are more"
+    return max(2, p), f"one more material takes less than 3/8 off the squared misfit. {span}"
 
 
 def count_materials(
     survey: Survey, settings: Settings, max_p: int, executor: Local, progress: Progress
 ) -> dict[str, Any]:
-    """The fields of an Estimate. Takes from `settings` only the seed and the back end."""
-    settings = replace(
-        settings, p=1, n_runs=_RUNS, ensemble="consensus", rank="auto", sample=_PIXELS_FOR_SPECTRUM
-    )
-    many = take_sample(survey, settings, executor, uniform=True)
-    above_noise, hysime = executor.call(signal_dimension, many, survey.recipe)
+    """The fields of an Estimate. Takes only the seed from `settings`."""
     largest = min(max_p, survey.valid, len(survey.total))
-    settings = replace(settings, p=largest, sample=_PIXELS_FOR_FITS)
-    few, rows = take_sample(survey, settings, executor, uniform=True), []
-    for p in range(1, largest + 1):
-        _, solution, endmembers = solve_runs(
-            survey, few, replace(settings, p=p), executor, lambda _: None
-        )
-        rows.append(_evidence(solution.fit, endmembers, settings.coherence))
-        progress(p * (p + 1) / (largest * (largest + 1)))
-    fit, coherences, agreement = np.array(rows).T
-    fit = fit / fit[0] if fit[0] else np.ones_like(fit)
-    p, reason = _decide(fit, above_noise)
+    with single_threaded_blas(), announcing_compilation(executor.place):
+        cells = make_cells(survey, largest, settings.seed, executor)
+        require_variety(np.ptp(cells.means, axis=0).max(), settings.but(p=largest))
+        light = cells.pixels.heights
+        above_noise, hysime = signal_dimension(cells.pixels.rows * (light / light.mean())[:, None])
+        search, runs = Search(cells, largest), []
+        for p in range(1, largest + 1):
+            runs.append(search.run(p, settings.seed))
+            progress(p * (p + 1) / (largest * (largest + 1)))
+
+        def apart(p: int) -> float:
+            spectra = refined(cells, runs[p - 1], settings.seed).spectra
+            return float(heights(unit_rows(spectra), True).min())
+
+        loss, coherences, agreement = np.array([_evidence(cells, found) for found in runs]).T
+        p, reason = _decide(loss, above_noise, apart)
     return {
-        **{"p": p, "reason": reason, "candidates": np.arange(1, largest + 1), "fit": fit},
+        **{"p": p, "reason": reason, "candidates": np.arange(1, largest + 1)},
+        **{"fit": np.sqrt(loss / loss[0]) if loss[0] else np.ones_like(loss)},
         **{"coherence": coherences, "agreement": agreement},
         **{"above_noise": above_noise, "hysime": hysime},
     }

@@ -4,11 +4,6 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._run.executor import Place
-from .._scene.pixels import Recipe
-from .sample import Sample
-
-_MOST_VALUES = 12_000_000
 _WIDEST_MARGIN = 1.2  # over the edge of the noise, where it may differ from band to band
 _TRACY_WIDOM_UNITS = 8  # ideal noise hardly ever passes 4, but real noise is less even
 _FLOAT32_NOISE = 1e-13  # as a share of the largest eigenvalue
@@ -38,12 +33,8 @@ def _margins(n: int, bands: int) -> Array:
     return np.minimum(margins, _WIDEST_MARGIN)
 
 
-def signal_dimension(sample: Sample, recipe: Recipe, place: Place) -> tuple[int, int | None]:
-    """The count of eigenvalues above those of noise, and HySime's count."""
-    some = slice(None, None, -(-sample.pixels.size // _MOST_VALUES))
-    raw = sample.pixels[some] + sample.subspace.centre
-    if recipe.normalize:
-        raw *= sample.norms[some, None] / sample.norms.mean()
+def signal_dimension(raw: Array) -> tuple[int, int | None]:
+    """The count of eigenvalues above those of noise, and HySime's count, for raw pixels (N, L)."""
     (n, bands), hysime = raw.shape, None
     if n >= 2 * bands:
         power = raw.T @ raw / n

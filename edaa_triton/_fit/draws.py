@@ -4,7 +4,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-GAMMA, U, _SAMPLE, _PIXELS = range(4)
+GAMMA, U, _SAMPLE, _PIXELS, SEARCH = range(5)
 
 
 def stream(seed: int, *purpose: int) -> np.random.Generator:

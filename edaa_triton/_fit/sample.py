@@ -1,7 +1,7 @@
 """Choosing the pixels of a fit, and gathering them: centred, and projected on principal axes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -33,6 +33,15 @@ class Sample(Problem):
     numbers: Array  # of each pixel, counted through all scenes
     norms: Array  # in the input's units
     subspace: Subspace
+
+
+def require_variety(spread: float, settings: Settings) -> None:
+    if settings.p > 1 and spread < _CONSTANT:
+        apart = ", apart from brightness" if settings.normalize else ""
+        raise ValueError(
+            f"The image is constant: every valid pixel has the same spectrum{apart}. "
+            f"There are not {settings.p} materials to separate."
+        )
 
 
 def _take(
@@ -74,12 +83,7 @@ def _assemble(
     # The axes also let a model fill in bands that a later scene lacks, so full rank has them too.
     n_axes = rank if rank < bands else min(settings.auto_rank, bands)
     axes, spreads = principal_axes(pixels, n_axes, place.threads)
-    if settings.p > 1 and spreads[0] < _CONSTANT:
-        apart = ", apart from brightness" if settings.normalize else ""
-        raise ValueError(
-            f"The image is constant: every valid pixel has the same spectrum{apart}. "
-            f"There are not {settings.p} materials to separate."
-        )
+    require_variety(spreads[0], settings)
     coordinates, along = pixels, centre
     if rank < bands:
         coordinates, along = project(pixels, axes, place.threads), centre @ axes
@@ -116,6 +120,8 @@ def _require_fit_memory(valid: int, bands: int, settings: Settings, executor: Lo
 
 def refuse_early(scenes: Sequence[Scene], settings: Settings, executor: Local) -> None:
     """A survey of a huge scene takes a while. A few blocks are enough to see a hopeless case."""
+    if settings.method == "cone":
+        return
     blocks = [block for scene in scenes for block in scene._blocks()]
     total, bands = sum(block.n_pixels for block in blocks), blocks[0].values.shape[-1]
     n_fit = settings.pixels_to_fit(total)
@@ -145,7 +151,7 @@ def take_sample(survey: Survey, settings: Settings, executor: Local, uniform: bo
     _require_fit_memory(valid, len(survey.total), settings, executor)
     if size < valid and not uniform:
         few = draw_sample(settings.seed, valid, min(valid, _PILOT_PIXELS))
-        pilot = _gather(survey, few, replace(settings, rank="auto", backend="auto"), executor)
+        pilot = _gather(survey, few, settings.but(rank="auto", backend="auto"), executor)
         whitening = executor.call(_whitening, pilot, settings.p + 1)
         rule = OutlierRule(survey.recipe, survey.centre, whitening, size / valid, settings.seed)
         drawn = executor.map(extra_pixels, survey.blocks, rule, each=survey.valid_before.tolist())

@@ -1,8 +1,12 @@
 """The options of a fit, checked once before any work."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Any, Self
 
-from edaa_kernels.contract import Schedule
+import numpy as np
+
+from edaa_kernels.contract import GivenStarts, Schedule
 
 from .._base.checks import MOST_MATERIALS, flag, one_of, share, whole_number
 
@@ -13,11 +17,38 @@ COHERENCES = ("correlation", "dot")
 ENSEMBLE_RUNS = {"paper": 50, "consensus": 150}
 
 
-class _Unset(int):
+class _Unset:
     """A default that reads as its usual value, yet can be told from that value given by hand."""
 
 
-DEFAULT_RUNS: int = _Unset(ENSEMBLE_RUNS["paper"])
+class _UnsetInt(_Unset, int): ...
+
+
+class _UnsetStr(_Unset, str): ...
+
+
+DEFAULT_RUNS: int = _UnsetInt(ENSEMBLE_RUNS["paper"])
+DEFAULT_ITER: int = _UnsetInt(100)
+DEFAULT_STEPS: int = _UnsetInt(5)
+DEFAULT_AUTO: str = _UnsetStr("auto")
+DEFAULT_COHERENCE: str = _UnsetStr("correlation")
+DEFAULT_ENSEMBLE: str = _UnsetStr("paper")
+PAPERS_OWN = ("n_runs", "n_iter", "a_steps", "b_steps", "rank", "coherence", "ensemble", "sample")
+
+
+def _checked_starts(starts: Any, p: int) -> GivenStarts:
+    expected = f"starts must be (U, gamma), of shapes (runs, pixels, {p}) and (runs,)"
+    try:
+        draws, gamma = (np.asarray(part, np.float64) for part in starts)
+    except (TypeError, ValueError):
+        raise TypeError(f"{expected}.") from None
+    if draws.ndim != 3 or draws.shape[2] != p or gamma.shape != draws.shape[:1] or not draws.size:
+        raise ValueError(f"{expected}, not {draws.shape} and {gamma.shape}.")
+    if not np.abs(draws).max() <= 1e6:
+        raise ValueError("starts: U must be finite, with values of about 0 to 1.")
+    if not (np.isfinite(gamma) & (gamma > 0)).all():
+        raise ValueError("starts: every gamma must be positive and finite.")
+    return GivenStarts(draws, gamma.copy())
 
 
 @dataclass
@@ -26,21 +57,26 @@ class Settings:
 
     p: int
     n_runs: int = DEFAULT_RUNS
-    n_iter: int = 100
-    a_steps: int = 5
-    b_steps: int = 5
+    n_iter: int = DEFAULT_ITER
+    a_steps: int = DEFAULT_STEPS
+    b_steps: int = DEFAULT_STEPS
     seed: int = 0
     normalize: bool = True
-    rank: int | str = "auto"
-    coherence: str = "correlation"
+    rank: int | str = DEFAULT_AUTO
+    coherence: str = DEFAULT_COHERENCE
     backend: str = "auto"
-    ensemble: str = "paper"
-    sample: int | str | None = "auto"
+    ensemble: str = DEFAULT_ENSEMBLE
+    sample: int | str | None = DEFAULT_AUTO
     min_brightness: float = 0.0
+    method: str = "auto"
+    starts: Any = None  # (U, gamma), and once checked GivenStarts
 
     def __post_init__(self) -> None:
         self.p = whole_number("p", self.p, 1, MOST_MATERIALS)
+        self._choose_method()
         self.ensemble = one_of("ensemble", self.ensemble, tuple(ENSEMBLE_RUNS))
+        if self.starts is not None and not isinstance(self.starts, GivenStarts):
+            self.starts = _checked_starts(self.starts, self.p)
         if isinstance(self.n_runs, _Unset):
             self.n_runs = ENSEMBLE_RUNS[self.ensemble]
         for name in ("n_runs", "n_iter", "a_steps", "b_steps"):
@@ -52,6 +88,35 @@ class Settings:
         self.backend = one_of("backend", self.backend, BACKENDS)
         self.sample = whole_number("sample", self.sample, self.p, None, "auto", None)
         self.min_brightness = share("min_brightness", self.min_brightness)
+        if self.starts is not None:
+            self.n_runs = len(self.starts.gamma)
+        for name in ("rank", "coherence", "ensemble", "sample"):
+            if isinstance(value := getattr(self, name), _Unset):
+                setattr(self, name, str.__str__(value))
+
+    def _choose_method(self) -> None:
+        """Setting one of the paper's own options asks for the paper's method."""
+        self.method = one_of("method", self.method, ("auto", "cone", "edaa"))
+        given = [name for name in PAPERS_OWN if not isinstance(getattr(self, name), _Unset)]
+        given += ["starts"] * (self.starts is not None)
+        if given and self.method == "cone":
+            raise ValueError(
+                f"{given[0]} is an option of the paper's method, and method='cone' has no use for "
+                "it. Leave it out, or use method='edaa'."
+            )
+        if given:
+            self.method = "edaa"
+
+    def but(self, **changes: Any) -> Self:
+        """A copy with changes that need no checking."""
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def record(self) -> dict[str, Any]:
+        """For run.json and model.npz: the options that the method has."""
+        unused = ("starts", *(PAPERS_OWN if self.method == "cone" else ()))
+        return {name: value for name, value in vars(self).items() if name not in unused}
 
     @property
     def schedule(self) -> Schedule:

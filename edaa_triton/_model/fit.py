@@ -1,12 +1,13 @@
 """A model with the record of the fit that made it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.words import count
 from .maps import Maps
 from .model import Model
 from .names import Match, unique_names
@@ -20,14 +21,23 @@ class Runs:
     """Every run of the ensemble, for the paper's plot of fit against coherence."""
 
     gamma: Array
+    """The step factor. NaN for the cone method, whose steps are exact."""
     fit: Array
-    """The l1 norm of the residual, over the fitted pixels."""
+    """The l1 norm of the residual over the fitted pixels, or the cost of the cone search."""
     coherence: Array
     endmembers: Array
     """(runs, bands, p), each run's materials in the order of its start."""
 
     def __len__(self) -> int:
         return len(self.gamma)
+
+
+class Group(NamedTuple):
+    """Pixels that no material explains."""
+
+    size: int
+    degrees: float
+    pixels: tuple[int, ...]  # the numbers of some, the worst first
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,7 @@ class Fit:
     weights: Array  # B, as (p, fitted pixels)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    unexplained: tuple[Group, ...] = ()
     backend: str = ""
     timings: dict[str, Any] = field(default_factory=dict)
     matches: tuple[Match, ...] | None = None
@@ -60,6 +71,8 @@ class Fit:
     def choice(self) -> str:
         """Which run was chosen, in a line."""
         runs, best = self.runs, self.selected
+        if self.model.rule.method == "cone":
+            return f"the cone method, the best of {count(len(runs), 'run')}"
         chosen = f"run {best} of {len(runs)}"
         if len(self.members) > 1:
             chosen = f"a consensus of {len(self.members)} runs around {chosen}"
@@ -72,6 +85,12 @@ class Fit:
     def reason(self) -> str:
         """Why it was chosen, in a few sentences."""
         runs, best = self.runs, self.selected
+        if self.model.rule.method == "cone":
+            return (
+                "The cone method searched the scene's cells of similar pixels from several "
+                f"starts. The best fit was chosen among the {count(len(runs), 'distinct run')} "
+                "that it converged."
+            )
         chosen = f"Run {best} of {len(runs)} was chosen, with gamma {runs.gamma[best]:g}."
         if self.settings["ensemble"] == "consensus":
             return (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edaa_kernels.contract import Array, Problem
+from edaa_kernels.contract import Array
 
 _MISFIT_ALONG_SUM = 0.05  # the share of the squared residual taken to act like a change of light
 _TIGHTEST = 1e4
@@ -36,16 +36,8 @@ class AreaModel:
         return amounts
 
 
-def area_model(
-    problem: Problem, centre: Array, scales: Array, purest: Array, some: slice
-) -> AreaModel:
-    """`scales` turn the prepared pixels back into raw ones, and `purest` (p, N) weighs them."""
-    unit = float(scales.mean())
-    purest = purest * (scales / unit)
-    spectra = purest.astype(problem.pixels.dtype) @ problem.pixels
-    spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
-
-    raw = (problem.pixels[some] + centre) * (scales[some, None] / unit)
+def area_model(spectra: Array, raw: Array, unit: float) -> AreaModel:
+    """From the materials' `spectra` and some `raw` pixels, both in multiples of `unit`."""
     amounts = raw @ np.linalg.pinv(spectra, rcond=1e-5)
     misfit = ((raw - amounts @ spectra) ** 2).sum(axis=1).mean()
     sums = amounts.sum(axis=1)

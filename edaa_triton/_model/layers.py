@@ -55,10 +55,12 @@ def map_block(
     block: Block, model: Model, recipe: Recipe, layers: Sequence[str], backend: str, place: Place
 ) -> BlockMaps:
     e, shown = model.endmembers, _colour_bands(model)
-    targets, pieces = np.vstack([e, model.area.spectra]), []
+    targets = {"residual": e, "fractions": model.area.spectra}
+    wanted = np.vstack([e[:0], *(rows for name, rows in targets.items() if name in layers)])
+    pieces = []
     for _, pixels in block_pixels(block, recipe):
-        colour, products = pixels.values[:, shown], pixels.values @ targets.T
-        features = model.rule.features(pixels.prepared(recipe))
+        colour, products = pixels.values[:, shown], pixels.values @ wanted.T
+        features = model.rule.features(pixels, recipe, "uncertainty" in layers)
         pieces.append((pixels.status, pixels.norms, colour, products, features))
     status, norms, colour, products, features = map(np.concatenate, zip(*pieces, strict=True))
 
@@ -71,7 +73,7 @@ def map_block(
         along = (a * products[:, : model.p]).sum(axis=1)
         found["residual"] = degrees(along / (rebuilt * norms))[:, None]
     if "fractions" in layers:
-        found["fractions"] = model.area.fractions(products[:, model.p :])
+        found["fractions"] = model.area.fractions(products[:, -len(model.area.spectra) :])
 
     maps = {}
     for layer in layers:

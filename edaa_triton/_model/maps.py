@@ -11,9 +11,9 @@ from edaa_kernels.contract import Array
 
 from .._base.memory import require_memory
 from .._base.progress import progress_bar
-from .._run.backends import backend_for
+from .._run.backends import announcing_compilation, backend_for
 from .._run.resources import Resources
-from .._scene.pixels import Recipe, any_faulty, left_out
+from .._scene.pixels import Pixels, Recipe, any_faulty, left_out, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
 from .layers import BlockMaps, depth, map_block
@@ -79,7 +79,11 @@ class SceneMaps:
         resources, total = self.resources.later(), self.scene._n_pixels
         executor, statuses = resources.executor(), Counter[int]()
         if executor.place.announce:  # compile on this thread, where Ctrl-C can interrupt it
-            backend_for(resources.backend, executor.place)
+            with announcing_compilation(executor.place):
+                rule, backend = self.model.rule, backend_for(resources.backend, executor.place)
+                e = self.model.endmembers * self.recipe.scale
+                some = Pixels(np.zeros(len(e)), e, row_norms(e))
+                rule.shares(rule.features(some, self.recipe, False), backend, False)
         shared = self.model, self.recipe, layers, resources.backend, executor.place
         with progress_bar(total > LARGE_SCENE and resources.progress, "mapping") as told:
             for i, maps in enumerate(executor.map(map_block, self.scene._blocks(), *shared)):

@@ -8,7 +8,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._run.backends import Backend
-from .._scene.pixels import Recipe
+from .._scene.pixels import Pixels, Recipe
 from .._scene.spectral_axis import Axis
 from .fractions import AreaModel
 
@@ -17,14 +17,17 @@ class Rule(Protocol):
     """How a method turns prepared pixels into abundances."""
 
     @property
+    def method(self) -> str: ...
+
+    @property
     def dtype(self) -> Any: ...
 
     @property
     def n_compared(self) -> int:
         """How many solutions the uncertainty compares."""
 
-    def features(self, prepared: Array) -> Array:
-        """The few numbers of each pixel that `shares` needs. It may overwrite `prepared`."""
+    def features(self, pixels: Pixels, recipe: Recipe, compare: bool) -> Array:
+        """The few numbers of each pixel that `shares` needs. It may overwrite their values."""
 
     def shares(
         self, features: Array, backend: Backend, compare: bool

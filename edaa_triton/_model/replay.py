@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from edaa_kernels.contract import Array
 
 from .._run.backends import Backend
+from .._scene.pixels import Pixels, Recipe
 from .model import Subspace
 
 
@@ -18,6 +21,8 @@ class Replay:
     n_members: int  # the first paths, whose replays are averaged
     compared: Array  # the paths whose spread is the uncertainty
 
+    method = "edaa"
+
     @property
     def dtype(self) -> Any:
         return self.paths.dtype
@@ -26,8 +31,9 @@ class Replay:
     def n_compared(self) -> int:
         return len(self.compared)
 
-    def features(self, prepared: Array) -> Array:
-        centred = (prepared - self.subspace.centre).astype(self.dtype)
+    def features(self, pixels: Pixels, recipe: Recipe, compare: bool) -> Array:
+        prepared = pixels.prepared(recipe)
+        centred = np.subtract(prepared, self.subspace.centre, out=prepared).astype(self.dtype)
         if self.paths.shape[-1] == prepared.shape[1]:
             return centred
         projected: Array = centred @ self.subspace.axes.astype(self.dtype)

@@ -5,11 +5,21 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
-from edaa_kernels.contract import Array, GivenStarts, Problem, Progress, Schedule, Solution, Starts
+from edaa_kernels import cpu
+from edaa_kernels.contract import (
+    CONE_RIDGE,
+    Array,
+    GivenStarts,
+    Problem,
+    Progress,
+    Schedule,
+    Solution,
+    Starts,
+)
 from edaa_kernels.gpu import device as gpu
 from edaa_kernels.gpu.plan import Device
 
@@ -33,6 +43,9 @@ class Backend(Protocol):
 
     def replay(self, coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Array:
         """Abundances (K, p, N) of pixels (N, r) along K paths (K, n_iter, p, r)."""
+
+    def cone(self, grams: Array, products: Array) -> Array:
+        """Non-negative least squares (K, p, N), from K Gram matrices and the inner products."""
 
 
 @dataclass(frozen=True)
@@ -76,26 +89,52 @@ class _Reference:
             ]
         )
 
+    def cone(self, grams: Array, products: Array) -> Array:
+        from scipy.optimize import nnls
 
+        amounts = np.empty(products.shape)
+        for gram, c, out in zip(grams, products, amounts, strict=True):
+            lower = np.linalg.cholesky(gram + CONE_RIDGE * np.diag(np.diag(gram)))
+            for pixel, x in enumerate(np.linalg.solve(lower, c).T):
+                out[:, pixel] = nnls(lower.T, x, maxiter=100 * len(x))[0]
+        return amounts
+
+
+@cache  # once for a process
 def _say_compiling() -> None:
     print("edaa: compiling the CPU kernels. Later runs load them from disk.", file=sys.stderr)
 
 
+def announcing_compilation(place: Place) -> Any:
+    from edaa_kernels.cpu.target import on_compilation
+
+    return on_compilation(_say_compiling if place.announce else lambda: None)
+
+
 class _Cpu:
     def __init__(self, place: Place) -> None:
+        self.place, self.description = place, count(place.threads, "thread")
+
+    def _solver(self) -> Any:
         from edaa_kernels.cpu import solver
 
-        solver.load_kernels(_say_compiling if place.announce else lambda: None)
-        self.solver, self.threads = solver, place.threads
-        self.description = count(place.threads, "thread")
+        with announcing_compilation(self.place):
+            solver.load_kernels()
+        return solver
 
     def solve(
         self, problem: Problem, starts: Starts, runs: Sequence[int], plan: Schedule, told: Progress
     ) -> Solution:
-        return self.solver.solve(problem, starts, runs, plan, self.threads, told)
+        return cast(
+            Solution, self._solver().solve(problem, starts, runs, plan, self.place.threads, told)
+        )
 
     def replay(self, coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Array:
-        return self.solver.replay(coordinates, paths, eta_a, a_steps)
+        return cast(Array, self._solver().replay(coordinates, paths, eta_a, a_steps))
+
+    def cone(self, grams: Array, products: Array) -> Array:
+
+        return cpu.cone_amounts(grams, products)
 
 
 class _Triton:
@@ -112,6 +151,9 @@ class _Triton:
 
     def replay(self, coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Array:
         return self.solver.replay(coordinates, paths, eta_a, a_steps, self.device)
+
+    def cone(self, grams: Array, products: Array) -> Array:
+        return self.solver.cone_amounts(grams, products, self.device)
 
 
 def load_backend(name: str, place: Place) -> Backend:

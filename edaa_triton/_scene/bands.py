@@ -30,6 +30,12 @@ def _band_counts(block: Block, candidates: Array) -> tuple[int, Array, Array, Ar
     low, high = np.full(bands, np.inf), np.full(bands, -np.inf)
     for _, raw, wanted in block.pieces():
         raw = raw if wanted.all() else raw[wanted]
+        if not len(raw):
+            continue
+        least, most = raw.min(axis=0), raw.max(axis=0)
+        if block.coding.all_sound(least, most) and (least[candidates] > 0).any():
+            pixels, low, high = pixels + len(raw), np.fmin(low, least), np.fmax(high, most)
+            continue  # the usual case: nothing is missing, and no pixel is empty
         missing = block.coding.filled(raw)
         if raw.dtype.kind == "f" and not (finite := np.isfinite(raw)).all():
             missing = ~finite if missing is None else missing | ~finite

@@ -32,6 +32,11 @@ class Coding:
             values = values.astype(dtype)
         return np.extract(np.isfinite(values), values)
 
+    def all_sound(self, low: Array, high: Array) -> bool:
+        """Whether values within these bounds are sure to be measurements."""
+        low, high, fills = low.min(), high.max(), self.fills(low.dtype)
+        return bool(np.isfinite([low, high]).all() and ((fills < low) | (fills > high)).all())
+
     def filled(self, raw: Array) -> Array | None:
         """Where `raw` holds a no-data value, or None if nowhere."""
         fills = self.fills(raw.dtype)
@@ -43,12 +48,13 @@ class Coding:
             found = raw == fill if found is None else found | (raw == fill)
         return found if found is not None and found.any() else None
 
-    def decode(self, raw: Array, bands: Array | slice) -> Array:
-        """A new float64 array of measurements, from the stored values of these bands."""
+    def decode(self, raw: Array, bands: Array | slice, dtype: Any = np.float64) -> Array:
+        """A new array of measurements, from the stored values of these bands."""
         gain, offset = (
             x[bands] if isinstance(x, np.ndarray) else x for x in (self.gain, self.offset)
         )
-        values: Array = np.multiply(raw, gain, dtype=np.float64)
+        plain = np.all(gain == 1)
+        values: Array = raw.astype(dtype) if plain else np.multiply(raw, gain, dtype=dtype)
         if np.any(offset):
             values += offset
         return values

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.angles import squares
 from .blocks import Block, Coding
 
 VALID, MASKED, FILLED, NOT_FINITE, ZERO, DARK = range(6)
@@ -48,18 +49,23 @@ class Pixels(NamedTuple):
 
 def row_norms(values: Array) -> Array:
     with np.errstate(all="ignore"):
-        norms: Array = np.sqrt(np.einsum("ij,ij->i", values, values))
+        norms: Array = np.sqrt(squares(values), dtype=np.float64)
         extreme = np.flatnonzero((norms < 1e-140) | (norms > 1e140))  # squares leave float64
         if extreme.size:
-            top = np.abs(values[extreme]).max(axis=1, keepdims=True, initial=1e-300)
+            top = (
+                np.abs(values[extreme]).max(axis=1, keepdims=True, initial=0).astype(np.float64)
+                + 1e-300
+            )
             norms[extreme] = top[:, 0] * np.linalg.norm(values[extreme] / top, axis=1)
     return norms
 
 
-def classify(raw: Array, wanted: Array, coding: Coding, recipe: Recipe) -> Pixels:
+def classify(
+    raw: Array, wanted: Array, coding: Coding, recipe: Recipe, dtype: Any = np.float64
+) -> Pixels:
     raw = raw if len(recipe.bands) == raw.shape[1] else raw.take(recipe.bands, axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
-        values = coding.decode(raw, recipe.bands)
+        values = coding.decode(raw, recipe.bands, dtype)
     norms = row_norms(values)
     status = np.where(norms < recipe.floor, DARK, VALID)
     status[~raw.any(axis=1) if np.any(coding.offset) else norms < 1e-300] = ZERO
@@ -78,10 +84,12 @@ def classify(raw: Array, wanted: Array, coding: Coding, recipe: Recipe) -> Pixel
     return Pixels(status, values, norms)
 
 
-def block_pixels(block: Block, recipe: Recipe) -> Iterator[tuple[int, Pixels]]:
+def block_pixels(
+    block: Block, recipe: Recipe, dtype: Any = np.float64
+) -> Iterator[tuple[int, Pixels]]:
     """Each piece of a block, with the number of its first pixel in the scene."""
     for offset, raw, wanted in block.pieces():
-        yield block.first + offset, classify(raw, wanted, block.coding, recipe)
+        yield block.first + offset, classify(raw, wanted, block.coding, recipe, dtype)
 
 
 def valid_pixels(block: Block, recipe: Recipe) -> Array:

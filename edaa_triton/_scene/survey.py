@@ -48,6 +48,20 @@ class Survey:
         before: Array = np.cumsum(self.valid_per_block) - self.valid_per_block
         return before
 
+    def place(self, number: int) -> str:
+        """Where a pixel is, in words. Rows and columns count from 0, as in a window."""
+        for scene in self.scenes:
+            if number < scene._n_pixels:
+                break
+            number -= scene._n_pixels
+        if scene.row_names:
+            where = repr(scene.row_names[number])
+        elif len(scene.shape) == 2:
+            where = f"index {number}"
+        else:
+            where = "row {}, column {}".format(*divmod(number, scene.shape[1]))
+        return where if len(self.scenes) == 1 else f"{where} of {scene._name}"
+
     def not_below_zero(self, spectra: Array) -> Array:
         """Rounding must not leave a trace below zero in a band that has no such value."""
         never_negative = self.total >= self.absolute_total * (1 - 1e-12)
@@ -66,8 +80,9 @@ def _pixel_sums(
         norms.append(pixels.norms[(numbers % stride == 0) | (np.arange(len(numbers)) == 0)])
         norm_sum += pixels.norms.sum()
         weights = 1 / pixels.norms if recipe.normalize else np.ones(len(numbers))
-        total += weights @ pixels.values
-        absolute += weights @ np.abs(pixels.values, out=pixels.values)
+        total += (part := weights @ pixels.values)
+        signed = pixels.values.min(initial=0) < 0
+        absolute += weights @ np.abs(pixels.values, out=pixels.values) if signed else part
     return statuses, norm_sum, total, absolute, np.concatenate(norms)
 
 

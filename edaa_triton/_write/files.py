@@ -1,6 +1,7 @@
 """Maps and spectra as GeoTIFF, ENVI and CSV. Maps are written a strip at a time."""
 
 import csv
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,8 +36,9 @@ def _strips(values: RawCube, lookup: tuple[Array, Array] | None) -> Iterator[tup
             if (inside := from_rows >= 0).any():
                 first = from_rows[inside].min()
                 swath = np.asarray(values[first : from_rows.max() + 1])
-                strip[inside] = swath[from_rows[inside] - first, from_columns[inside]]
-        yield ((rows.start, rows.stop), (0, width)), strip.transpose(2, 0, 1)
+                at = (from_rows[inside] - first) * swath.shape[1] + from_columns[inside]
+                strip[inside] = swath.reshape(-1, swath.shape[2]).take(at, axis=0)
+        yield ((rows.start, rows.stop), (0, width)), np.ascontiguousarray(strip.transpose(2, 0, 1))
 
 
 def write_raster(
@@ -55,12 +57,14 @@ def write_raster(
             path, "w", count=len(names), dtype="float32", nodata=np.nan, **profile
         ) as out:
             out.descriptions = tuple(map(envi_safe if envi else one_line, names))
+            sums = []
             for window, strip in _strips(values, lookup):
                 out.write(strip, window=window)
+                sums.append((window, zlib.crc32(strip.data)))
         # GDAL reports no error for what it fails to flush when closing, so read everything back.
         with open_raster(path, driver=profile["driver"]) as written:
-            for window, strip in _strips(values, lookup):
-                if not np.array_equal(written.read(window=window), strip, equal_nan=True):
+            for window, expected in sums:
+                if zlib.crc32(written.read(window=window)) != expected:
                     raise OSError("it reads back differently")
     except OSError as error:
         raise OSError(f"{path.name} could not be written. Is the disk full?") from error

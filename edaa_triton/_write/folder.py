@@ -1,10 +1,11 @@
 """A result as a folder: one pass over the scene, then every file from what that pass left."""
 
 import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._model.fit import Fit
 from .._model.layers import depth
 from .._model.maps import SceneMaps
 from .._read.cubes import RawCube
+from .._run.executor import Local, thread_map
 from .._scene.pixels import VALID
 from .._scene.scene import Scene
 from .files import write_raster, write_spectra, write_table
@@ -50,15 +52,21 @@ def _spill(source: SceneMaps, layers: list[str], scratch: Path) -> dict[str, Raw
     }
 
 
-def _write_map(stem: Path, values: RawCube, names: Any, scene: Scene, envi: bool) -> None:
+def _map_jobs(
+    stem: Path, values: RawCube, fit: Fit, scene: Scene, envi: bool
+) -> Iterator[Callable[[], None]]:
+    """One for each file of a map."""
+    names, place = (
+        ["residual (degrees)"] if stem.name == "residual" else fit.names,
+        scene.georeference,
+    )
     if scene._tabular:
-        write_table(stem.with_suffix(".csv"), values, names, scene.row_names)
+        yield partial(write_table, stem.with_suffix(".csv"), values, names, scene.row_names)
         return
-    place = scene.georeference
     for suffix in (".tif", ".img") if envi else (".tif",):
-        write_raster(stem.with_suffix(suffix), values, names, place)
+        yield partial(write_raster, stem.with_suffix(suffix), values, names, place)
     if place and place.lookup:  # placing a swath repeats some pixels and drops others
-        write_raster(stem.with_name(f"{stem.name}_swath.tif"), values, names, None)
+        yield partial(write_raster, stem.with_name(f"{stem.name}_swath.tif"), values, names, None)
 
 
 def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
@@ -72,9 +80,12 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
         if not source.statuses[VALID]:
             raise ValueError(f"{source.scene._name} has no valid pixel.")
         mapped = time.perf_counter()
-        for layer in layers:
-            names = ["residual (degrees)"] if layer == "residual" else fit.names
-            _write_map(new / layer, maps[layer], names, source.scene, output.envi)
+        jobs = [
+            job
+            for layer in layers
+            for job in _map_jobs(new / layer, maps[layer], fit, source.scene, output.envi)
+        ]
+        list(thread_map(lambda job: job(), jobs, Local(source.resources.threads).threads))
         write_spectra(new, fit.model, fit.names)
         write_model(new / "model.npz", fit, source)
         timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}

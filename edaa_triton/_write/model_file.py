@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import FormatError
-from .._model.fit import Fit, Runs
+from .._model.cone import Cone
+from .._model.fit import Fit, Group, Runs
 from .._model.fractions import AreaModel
 from .._model.maps import Maps
 from .._model.model import Model, Subspace
@@ -23,8 +24,10 @@ from .._scene.pixels import Recipe
 from .._scene.spectral_axis import Axis
 from .stored_maps import StoredMaps
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+_RULES: dict[str, Any] = {"edaa": Replay, "cone": Cone}
+_SINCE_VERSION_2 = {"method": "edaa", "unexplained": []}  # what a file of version 1 means
 _RUN_ARRAYS = ("gamma", "fit", "coherence", "endmembers")
 _FIT_ARRAYS = ("members", "endmember_spread", "shares", "pixel_numbers", "weights")
 _FIT_VALUES = ("backend", "timings", "settings")
@@ -38,12 +41,13 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
     model = fit.model
     rule_arrays, rule_values = model.rule.stored()
     values = {
-        **_of(fit, *_FIT_VALUES, "selected", "warnings", "notes", "estimate"),
+        **_of(fit, *_FIT_VALUES, "selected", "warnings", "notes", "estimate", "unexplained"),
         **_of(model.recipe, "normalize", "floor", "scale"),
         **_of(maps, "grid", "first_pixel"),
         **rule_values,
         **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
         **{"area_unit": model.area.unit, "area_tether": model.area.tether},
+        "method": model.rule.method,
         "scene_warnings": maps.warnings,
         "matches": fit.matches and [[m.name, m.candidates] for m in fit.matches],
     }
@@ -74,7 +78,7 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
         ),
         recipe=Recipe(bands, values["normalize"], values["floor"], values["scale"]),
         subspace=subspace,
-        rule=Replay.restored(arrays, values, subspace),
+        rule=_RULES[values["method"]].restored(arrays, values, subspace),
         endmembers=endmembers,
         brightness=arrays["brightness"],
         area=AreaModel(arrays["area_spectra"], values["area_unit"], values["area_tether"]),
@@ -90,12 +94,13 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
 
 
 def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
-    values = json.loads(str(arrays["values"]))
+    values = _SINCE_VERSION_2 | json.loads(str(arrays["values"]))
     fit = Fit(
         model=_model(arrays, values),
         runs=Runs(**{name: arrays[f"runs_{name}"] for name in _RUN_ARRAYS}),
         warnings=tuple(values["warnings"]),
         notes=tuple(values["notes"]),
+        unexplained=tuple(Group(n, angle, tuple(at)) for n, angle, at in values["unexplained"]),
         matches=values["matches"]
         and tuple(
             Match(name, tuple((other, angle) for other, angle in nearest))
@@ -124,7 +129,7 @@ def read_model(path: Path) -> tuple[Fit, Maps]:
         archive = npz_container(path) if zipped else None
         if archive is None or "format_version" not in archive.variables:
             raise FormatError(f"{path.name} is not a model saved by edaa-triton.")
-        if (version := int(archive.load("format_version"))) != FORMAT_VERSION:
+        if (version := int(archive.load("format_version"))) not in range(1, FORMAT_VERSION + 1):
             raise FormatError(
                 f"{path.name} has format version {version}, and this edaa-triton reads up to "
                 f"{FORMAT_VERSION}. Upgrade it."

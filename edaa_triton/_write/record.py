@@ -61,6 +61,7 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
         | {"valid_pixels": source.statuses[VALID]},
         "settings": fit.settings,
         "estimated_p": fit.estimate,
+        "method": fit.model.rule.method,
         "backend": fit.backend,
         "first_fitted_pixel": source.first_pixel,
         "fitted_pixels": len(fit.pixel_numbers),
@@ -75,6 +76,7 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
             }
             for j, name in enumerate(fit.names)
         ],
+        "unexplained": [group._asdict() for group in fit.unexplained],
         "warnings": fit.warnings_for(source),
         "notes": fit.notes_for(source),
         "timings": fit.timings | timings,

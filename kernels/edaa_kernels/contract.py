@@ -22,6 +22,15 @@ START_SPREAD = 0.1
 B_STEP_PIXELS = 100_000
 """The paper's B step acts in proportion to sqrt(N). Past this many pixels it stops growing."""
 
+CONE_RIDGE = 1e-12
+"""Added to a Gram matrix's diagonal, in proportion, so that repeated spectra can be solved for."""
+
+CONE_TOLERANCE = 1e-11
+"""A material joins a pixel's support if its gradient is this far below 0, against the products."""
+
+CONE_PATIENCE = 3
+"""Exchanges of whole blocks that may fail to help, before one material moves at a time."""
+
 _LARGEST_STEP = 1e12  # a softmax is an argmax long before this, and float32 cannot overflow
 
 
@@ -117,3 +126,8 @@ def deal(runs: Sequence[int], count: int) -> list[list[int]]:
         lap, seat = divmod(place, count)
         groups[count - 1 - seat if lap % 2 else seat].append(run)
     return [sorted(group) for group in groups]
+
+
+def cone_rounds(p: int) -> int:
+    """A bound on the rounds of pivoting. A few are usual, and only rounding could make it cycle."""
+    return 50 + 20 * p

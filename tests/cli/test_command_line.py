@@ -63,9 +63,11 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
     options = {
         **{"n_runs": 5, "n_iter": 9, "a_steps": 2, "b_steps": 3, "seed": 7, "rank": 6},
         **{"coherence": "dot", "backend": "reference", "ensemble": "consensus", "sample": 90},
-        "min_brightness": 0.3,
+        **{"min_brightness": 0.3, "method": "edaa"},
     }
-    assert {*options, "p", "normalize"} == {field.name for field in dataclasses.fields(Settings)}
+    assert {*options, "p", "normalize", "starts"} == {
+        field.name for field in dataclasses.fields(Settings)
+    }
     flags = [
         word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value)
     ]

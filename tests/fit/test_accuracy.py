@@ -71,11 +71,50 @@ def test_fractions_halve_the_error_where_brightness_differs_fivefold():
 
 
 @slow
-def test_estimate_p_is_right_on_nine_generated_scenes_in_ten_and_near_on_real_ones():
+def test_estimate_p_is_right_on_nine_generated_scenes_in_ten_and_on_real_ones():
     right, misses = studies.count()
     assert right >= 0.9
-    assert max(misses) <= 1
+    assert max(misses) == 0
 
 
 def test_estimate_p_finds_the_three_materials_of_samson():
     assert int(edaa.estimate_p(scenes.samson().X)) == 3
+
+
+CONE_LIMITS = {  # RMSE, mean SAD, worst SAD
+    "Samson": (2.5, 1.4, np.inf),
+    "Jasper Ridge": (4.0, 2.5, np.inf),
+    **{f"HySU, {part}": (np.inf, np.inf, 6) for part in ("large targets", "all targets", "full")},
+    **dict.fromkeys(("sim1", "sim2"), (5.5, 1.2, np.inf)),
+}
+
+
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 20), marks=slow)])
+def test_the_cone_method_reaches_its_accuracy_on_every_seed(seeds):
+    worst = studies.named(seeds, compare=False)
+    assert {name: x for name, x in worst.items() if np.greater(x, CONE_LIMITS[name]).any()} == {}
+
+
+@slow
+@sampled
+def test_the_cone_method_comes_near_the_true_spectra_on_generated_scenes():
+    room = {
+        "both of the last two": 4,
+        "12 to 20 materials": 3,
+        "4 to 12 bands": 2,
+        "4 to 12 bands, with spikes": 2,
+    }
+    found = studies.generated(compare=False)
+    assert {kind: x for kind, x in found.items() if x[0] > x[1] + room.get(kind, 1)} == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("Jasper Ridge", "edaa"), ("HySU, large targets", "cone")]
+)
+def test_auto_keeps_the_papers_result_unless_it_lost_a_material(name, method):
+    scene = studies.NAMED[name]()
+    assert edaa.unmix(scene.X, scene.p).method == method
+
+
+def test_estimate_p_finds_the_six_materials_of_hysu():
+    assert int(edaa.estimate_p(scenes.hysu("large_targets").X)) == 6

@@ -6,8 +6,8 @@ import pytest
 import edaa_triton as edaa
 from edaa_kernels.contract import Problem
 from edaa_triton import UnmixingWarning, metrics
+from edaa_triton._fit.edaa.purest import purest_weights
 from edaa_triton._fit.edaa.selection import select
-from edaa_triton._fit.purest import purest_weights
 from edaa_triton.synthetic import make_scene
 
 from ..helpers import QUICK, close

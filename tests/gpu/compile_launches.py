@@ -93,6 +93,7 @@ def compile_launches(name, p, rank):
         device, schedule = device_for(name), Schedule(p, 1, 5, 5)
         solver.solve(problem, EvenStarts(), range(50), schedule, device, lambda done: None)
         solver.replay(problem.coordinates, np.zeros((1, 100, p, rank)), np.ones(1), 5, device)
+        solver.cone_amounts(np.eye(p)[None], np.zeros((1, p, 3001)), device)
     finally:
         JITFunction.run = run
     return [{"p": p, "rank": rank, **resources(kernel)} for kernel in compiled.values()]

@@ -16,7 +16,7 @@ def check(target, ps, other_shapes=()):
     shapes = [f"{p},{rank}" for p, rank in (*defaults, *other_shapes)]
     done = python("-m", "tests.gpu.compile_launches", target, *shapes, TRITON_INTERPRET=None)
     kernels = json.loads(done.stdout)
-    assert len({kernel["kernel"] for kernel in kernels}) == 7
+    assert len({kernel["kernel"] for kernel in kernels}) == 8
     assert [k for k in kernels if k["shared"] > TARGETS[target][1]] == []
     if target.startswith("sm_"):
         assert [k for k in kernels if k["stack"] and (k["p"], k["rank"]) in defaults] == []

@@ -15,7 +15,13 @@ from edaa_kernels.gpu.batch import Batch
 from edaa_kernels.gpu.plan import Device, make_plan
 from edaa_kernels.gpu.tiles import cells
 
-from ..helpers import AWKWARD, assert_matches_reference, python, random_case
+from ..helpers import (
+    AWKWARD,
+    assert_cone_matches_nnls,
+    assert_matches_reference,
+    python,
+    random_case,
+)
 from . import memory_checker
 
 SMALL_GPU = Device("cpu", "a small GPU", "nvidia", 86, 2, 101_376)
@@ -45,6 +51,12 @@ def test_every_access_is_in_bounds_written_and_unshared(size, launched):
         *(2, 1, 2),
     )
     assert len(set(launched)) == 7
+
+
+@interpreted
+def test_every_access_of_the_cone_kernel_is_sound(launched):
+    assert_cone_matches_nnls(lambda *a: solver.cone_amounts(*a, SMALL_GPU), 37, 5, 0, False)
+    assert launched == ["cone_kernel"]
 
 
 @triton.jit

@@ -16,7 +16,15 @@ from edaa_kernels.gpu.batch import Batch
 from edaa_kernels.gpu.plan import make_plan
 from edaa_triton._run import backends
 
-from ..helpers import AWKWARD, assert_matches_reference, problem_of, python, random_case
+from ..helpers import (
+    AWKWARD,
+    CONE_CASES,
+    assert_cone_matches_nnls,
+    assert_matches_reference,
+    problem_of,
+    python,
+    random_case,
+)
 
 
 def on(device):
@@ -130,3 +138,8 @@ def test_a_gpu_that_torch_cannot_see_is_reported_only_beside_an_nvidia_driver(
     monkeypatch.setattr(devices, "nvidia_driver_present", lambda: nvidia)
     result = edaa.unmix(matrix, 3, n_runs=1, n_iter=1)
     assert (result.backend, "CPU build" in " ".join(result.warnings)) == ("cpu", nvidia)
+
+
+@pytest.mark.parametrize("case", CONE_CASES)
+def test_amounts_on_the_cone_agree_with_scipy(case, device):
+    assert_cone_matches_nnls(lambda *a: solver.cone_amounts(*a, device), *case)

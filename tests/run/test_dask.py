@@ -47,7 +47,9 @@ def assert_same(result, expected):
     close(result.abundances, expected.abundances, 1e-3)
 
 
-@pytest.mark.parametrize("options", [{}, {"sample": 900, "ensemble": "consensus", "n_runs": 20}])
+@pytest.mark.parametrize(
+    "options", [{}, {"sample": 900, "ensemble": "consensus", "n_runs": 20}, {"method": "cone"}]
+)
 def test_two_workers_give_the_local_answer_and_read_their_own_blocks(
     client, scene, options, monkeypatch
 ):

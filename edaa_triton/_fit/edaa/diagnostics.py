@@ -7,13 +7,11 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.angles import angles_between
-from ..._base.words import band_ranges, count
+from ..._base.words import count
 from ..._model.model import Model
+from ..doubts import DISAGREEMENT_DEGREES, materials_named, nearly_the_same
 from ..settings import Settings
 
-DISAGREEMENT_DEGREES = 5.0
-ALIKE_DEGREES = 2.0
 _FAST_GAIN = 0.05  # of the squared residual, over the last iterations
 _SMALL_RESIDUAL = 0.002  # of the scene's variance: gains are measured against at least this
 _UNSTABLE = 16.0  # eta_a |e - e'|^2: past 8 the A step overshoots on an even mixture
@@ -56,11 +54,6 @@ def recent_gain(
     return (earlier - last) / max(earlier, _SMALL_RESIDUAL), last
 
 
-def _materials(chosen: Array) -> str:
-    which = np.flatnonzero(chosen)
-    return f"material{'s' if len(which) > 1 else ''} {band_ranges(which)}"
-
-
 def diagnose(
     model: Model,
     eta_a: float,
@@ -80,9 +73,9 @@ def diagnose(
     if settings.normalize and dark.any():
         floor = min(0.9, 3 * seen.norms[dark].max() / np.median(norms))
         found.append(
-            f"Near-black pixels make up {_materials(dark)}, and once normalised such pixels are "
-            f"mostly noise. Leave them out with the brightness floor, min_brightness={floor:.1g} "
-            "(--min-brightness), or with a mask."
+            f"Near-black pixels make up {materials_named(dark)}, and once normalised such pixels "
+            "are mostly noise. Leave them out with the brightness floor, "
+            f"min_brightness={floor:.1g} (--min-brightness), or with a mask."
         )
     if model.p == 1:
         return found
@@ -103,18 +96,14 @@ def diagnose(
             f"iterations moved the squared residual by {-gain:+.0%}. Try {larger_steps}"
             f"n_iter={max(100, 3 * settings.n_iter)} (--n-iter)."
         )
-    angles = angles_between(model.endmembers, model.endmembers) + 180 * np.eye(model.p)
-    if angles.min() < ALIKE_DEGREES:
-        first, second = np.unravel_index(angles.argmin(), angles.shape)
+    if alike := nearly_the_same(model.endmembers):
         found.append(
-            f"Materials {first + 1} and {second + 1} are nearly the same, {angles.min():.1f} "
-            "degrees apart, so the split between them means little. Try a smaller p (see "
-            "estimate_p, or -p auto). If they may just be slow to separate, try "
+            f"{alike} If they may just be slow to separate, try "
             f"{larger_steps}n_iter={10 * settings.n_iter} (--n-iter)."
         )
     if (unsure := spread > DISAGREEMENT_DEGREES).any():
         found.append(
-            f"The best-fitting runs disagree on {_materials(unsure)}, by up to "
+            f"The best-fitting runs disagree on {materials_named(unsure)}, by up to "
             f"{spread.max():.0f} degrees, so another seed may give another answer. Try {consensus}"
             "more runs or another p, and look at the uncertainty map."
         )

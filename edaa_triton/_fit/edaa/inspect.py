@@ -13,10 +13,10 @@ from ..._run.backends import backend_for
 from ..._run.executor import Place, thread_map
 from ..._scene.pixels import Recipe
 from ..axes import row_blocks
-from ..purest import purest_weights
 from ..sample import Sample
 from ..settings import Settings
 from .diagnostics import Findings, recent_gain, roughness
+from .purest import purest_weights
 from .selection import Choice
 
 _PIXELS_INSPECTED = 1024
@@ -81,5 +81,9 @@ def inspect_choice(
     )
     scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
     purest = purest_weights(sample, sample.subspace.spreads, weights)
-    area = area_model(sample, centre, scales, purest, some)
+    unit = float(scales.mean())
+    purest *= scales / unit
+    spectra = purest.astype(sample.pixels.dtype) @ sample.pixels
+    spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
+    area = area_model(spectra, (sample.pixels[some] + centre) * (scales[some, None] / unit), unit)
     return Inspection(sample.numbers, sample.subspace, weights, abundances, area, findings)

@@ -1,13 +1,13 @@
 """The paper's method, from a survey to a fit: sample, start, solve, select, inspect."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from edaa_kernels.contract import Array, GivenStarts, Progress, Schedule, Solution, Starts, by_cost
+from edaa_kernels.contract import Array, Progress, Schedule, Solution, Starts, by_cost
 
 from ..._base.angles import angular_spread, coherence
 from ..._model.fit import Fit, Runs
@@ -47,13 +47,12 @@ def solve_runs(
     settings: Settings,
     executor: Local,
     progress: Progress,
-    given: GivenStarts | None = None,
 ) -> tuple[Starts, Solution, Array]:
     """All runs, and their endmembers (runs, p, bands) with the centre put back."""
     starts: Starts
-    if given is not None:
+    if settings.starts is not None:
         starts = starts_for_pixels(
-            given, executor.call(_numbers, sample), survey.scenes[0]._n_pixels
+            settings.starts, executor.call(_numbers, sample), survey.scenes[0]._n_pixels
         )
     elif settings.ensemble == "paper":
         starts = draw_starts(settings)
@@ -101,10 +100,9 @@ def fit_edaa(
     settings: Settings,
     executor: Local,
     progress: Progress,
-    given: GivenStarts | None = None,
 ) -> Fit:
     sample = take_sample(survey, settings, executor)
-    starts, solution, endmembers = solve_runs(survey, sample, settings, executor, progress, given)
+    starts, solution, endmembers = solve_runs(survey, sample, settings, executor, progress)
     coherences = coherence(endmembers, settings.coherence)
     choice = select(solution.fit, coherences, endmembers, starts.gamma, settings.ensemble)
     seen = executor.call(inspect_choice, sample, survey.recipe, settings, starts, solution, choice)
@@ -118,7 +116,7 @@ def fit_edaa(
     doubts = diagnose(model, eta_a, seen.findings, spread, solution.fit, survey.norms, settings)
     return Fit(
         model=model,
-        settings=asdict(settings),
+        settings=settings.record(),
         runs=Runs(
             starts.gamma, solution.fit * scale, coherences, model.on_all_bands(endmembers * scale)
         ),

@@ -1,7 +1,6 @@
 """Where the runs start: drawn from the seed, or given."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -26,21 +25,6 @@ def draw_starts(settings: Settings, gamma_scale: int = 1) -> DrawnStarts:
     gammas = np.array(GAMMAS[settings.ensemble]) * gamma_scale
     draws = stream(settings.seed, GAMMA).random(settings.n_runs)
     return DrawnStarts(settings.seed, gammas[(draws * len(gammas)).astype(int)])
-
-
-def check_starts(starts: Any, p: int) -> GivenStarts:
-    expected = f"starts must be (U, gamma), of shapes (runs, pixels, {p}) and (runs,)"
-    try:
-        draws, gamma = (np.asarray(part, np.float64) for part in starts)
-    except (TypeError, ValueError):
-        raise TypeError(f"{expected}.") from None
-    if draws.ndim != 3 or draws.shape[2] != p or gamma.shape != draws.shape[:1] or not draws.size:
-        raise ValueError(f"{expected}, not {draws.shape} and {gamma.shape}.")
-    if not np.abs(draws).max() <= 1e6:
-        raise ValueError("starts: U must be finite, with values of about 0 to 1.")
-    if not (np.isfinite(gamma) & (gamma > 0)).all():
-        raise ValueError("starts: every gamma must be positive and finite.")
-    return GivenStarts(draws, gamma.copy())
 
 
 def starts_for_pixels(given: GivenStarts, used: Array, total: int) -> GivenStarts:

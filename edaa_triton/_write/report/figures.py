@@ -124,7 +124,7 @@ def selection(fit: Fit) -> Figure:
         axes.scatter(*chosen, 130, "black", marker="*", label="chosen")
         axes.axhline(FIT_TOLERANCE, color=_ACCENT, ls="--", lw=1, label="limit of a good fit")
         axes.xaxis.set_major_locator(MaxNLocator(5))
-        tidy(axes, "coherence", "l1 fit, against the best")
+        tidy(axes, "coherence", "fit, against the best")
     everything.set_title("all runs", fontsize=10)
     close.set_title("the best-fitting runs", fontsize=10)
     figure.legend(
@@ -136,7 +136,7 @@ def selection(fit: Fit) -> Figure:
 def evidence(estimate: dict[str, Any]) -> Figure:
     figure = new_figure(9.5, 3.1)
     panels = {
-        "l1 fit, against p = 1": estimate["fit"],
+        "misfit, against p = 1": estimate["fit"],
         "coherence": np.where(estimate["candidates"] > 1, estimate["coherence"], np.nan),
         "agreement: degrees between runs": estimate["agreement"],
     }

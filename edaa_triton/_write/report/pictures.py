@@ -76,5 +76,10 @@ def data_uri(content: bytes, kind: str) -> str:
 
 def png(rgba: Array) -> str:
     buffer = io.BytesIO()
-    imsave(buffer, np.round(255 * rgba).astype(np.uint8), format="png")
+    imsave(
+        buffer,
+        np.round(255 * rgba).astype(np.uint8),
+        format="png",
+        pil_kwargs={"compress_level": 3},
+    )
     return data_uri(buffer.getvalue(), "image/png")

@@ -1,1 +1,19 @@
-"""The A and B passes in Numba, with explicit vectors."""
+"""The kernels in Numba. Each is imported on first use, since importing Numba is slow."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .cells import add_to_cells, find_cells, grow_tree
+    from .cone import cone_amounts
+    from .hull import step_archetypes
+
+__all__ = ["add_to_cells", "cone_amounts", "find_cells", "grow_tree", "step_archetypes"]
+
+_HOMES = {"cone_amounts": "cone", "step_archetypes": "hull"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name, 'cells')}", __name__), name)

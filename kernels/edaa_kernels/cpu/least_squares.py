@@ -52,11 +52,11 @@ def _solve_on_support(
 
 
 @kernel
-def _solve_pixels(
+def solve_pixels(
     gram: Array, products: Array, simplex: bool, out: Array, support: Array, work: Array
 ) -> None:
     p = len(gram)
-    factor, target = work[:p], work[p]
+    factor, target, gradient = work[:p], work[p], work[p + 1]
     for pixel in range(len(products)):
         c, a = products[pixel], out[pixel]
         size, nearest, magnitude = 0, 0, 0.0
@@ -69,13 +69,16 @@ def _solve_pixels(
         for _ in range(10 * p + 30):  # each round lowers the objective; only rounding could cycle
             level, steepest, joining = 0.0, np.inf, -1
             for j in range(p):
-                gradient = -c[j]
-                for k in range(p):
-                    gradient += gram[j, k] * a[k]
+                gradient[j] = -c[j]
+            for k in range(p):
+                if a[k] > 0:
+                    for j in range(p):
+                        gradient[j] += gram[k, j] * a[k]
+            for j in range(p):
                 if a[j] > 0:
-                    level = gradient if simplex else 0.0
-                elif gradient < steepest:
-                    steepest, joining = gradient, j
+                    level = gradient[j] if simplex else 0.0
+                elif gradient[j] < steepest:
+                    steepest, joining = gradient[j], j
             if not steepest < level - _TOLERANCE * magnitude:
                 break
             support[size] = joining
@@ -105,6 +108,6 @@ def least_squares(gram: Array, products: Array, simplex: bool) -> Array:
     """Shares (N, p), from G (p, p) and each pixel's c (N, p), all in float64."""
     p = len(gram)
     out = np.zeros(products.shape)
-    support, work = np.zeros(p + 1, np.intp), np.zeros((p + 1, p))
-    _solve_pixels(read_only(gram), read_only(products), simplex, out, support, work)
+    support, work = np.zeros(p + 1, np.intp), np.empty((p + 2, p))
+    solve_pixels(read_only(gram), read_only(products), simplex, out, support, work)
     return out

@@ -4,7 +4,7 @@ Every sum has an order that depends only on the data, so the result has the same
 work is shared out.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import pairwise
 from types import SimpleNamespace
@@ -28,7 +28,7 @@ from .a_pass import replay_tiles
 from .finish import add_endmembers, add_fit
 from .iterate import Rules, advance
 from .state import LOG2_E, NOTHING, make_group, make_scratch
-from .target import STRIP, TILE, on_compilation, read_only, round_up
+from .target import STRIP, TILE, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 from .updates import mark_calm
 
@@ -182,7 +182,7 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Arra
     return by_column[:, :, : len(coordinates)]
 
 
-def load_kernels(compiling: Callable[[], None]) -> None:
+def load_kernels() -> None:
     """Load or compile every kernel on the calling thread, where Ctrl-C can interrupt that."""
     if add_fit.signatures and replay_tiles.signatures:
         return
@@ -192,8 +192,7 @@ def load_kernels(compiling: Callable[[], None]) -> None:
         Rules(1, 1, True, np.zeros(1, np.int64)),
     )
     starts: Any = SimpleNamespace(gamma=np.ones(1), u=lambda run, n_pixels, p: pixels)
-    with on_compilation(compiling):
-        solver = GroupSolver(problem, make_tiles(pixels), Schedule(1, 1, 1, 1), rules, [0])
-        solver.start(starts)
-        solver.finish()
-        replay(pixels, pixels[None, None], np.ones(1), 1)
+    solver = GroupSolver(problem, make_tiles(pixels), Schedule(1, 1, 1, 1), rules, [0])
+    solver.start(starts)
+    solver.finish()
+    replay(pixels, pixels[None, None], np.ones(1), 1)

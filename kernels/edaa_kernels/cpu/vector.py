@@ -1,4 +1,4 @@
-"""An explicit vector of float32 for Numba, whose automatic vectoriser leaves too much unused.
+"""Explicit vectors of float32 and float64 for Numba, whose own vectoriser leaves too much unused.
 
 A vector spans four registers, so that every operation is four independent instructions and the
 latency of a long chain, such as exp2, is hidden.
@@ -16,6 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .target import LANES, TILE
 
 WIDTH = 4 * LANES
+DOUBLE_WIDTH = 2 * LANES
 
 EXP2_LIMIT = 60.0
 """exp2 clamps at minus this, so a product of two results is never denormal, which is slow."""
@@ -30,17 +31,23 @@ _INTEGERS = ir.VectorType(_I32, WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"float32x{WIDTH}")
+    def __init__(self, name: str, machine_type: Any) -> None:
+        super().__init__(name=f"{name}x{machine_type.count}")
+        self.machine_type = machine_type
 
 
-_vector = _VectorType()
+_vector = _VectorType("float32", _FLOATS)
+_doubles = _VectorType("float64", ir.VectorType(ir.DoubleType(), DOUBLE_WIDTH))
+
+
+def _vector_of(array: Any) -> Any:
+    return _doubles if array.dtype == types.float64 else _vector
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _FLOATS)
+        super().__init__(manager, front_type, front_type.machine_type)
 
 
 def emit_splat(builder: Any, scalar: Any, width: int) -> Any:
@@ -52,7 +59,8 @@ def emit_splat(builder: Any, scalar: Any, width: int) -> Any:
 def _emit_call(builder: Any, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     signature = ir.FunctionType(kind, [kind] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{kind.count}f32")
+    name += f".v{kind.count}{kind.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
     return builder.call(function, operands)
 
 
@@ -94,17 +102,17 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for index, kind in zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
     ]
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+    return builder.bitcast(pointer, _vector_of(array_type).machine_type.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The WIDTH values that start at array[index]."""
+    """The vector of values that starts at array[index]."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _vector(array, index), emit
+    return _vector_of(array)(array, index), emit
 
 
 @intrinsic
@@ -112,7 +120,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return types.void(array, index, _vector), emit
+    return types.void(array, index, _vector_of(array)), emit
 
 
 @intrinsic
@@ -135,30 +143,35 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def splat_double(_: Any, value: Any) -> Any:
+    return _doubles(types.float64), lambda c, b, s, x: emit_splat(b, x[0], DOUBLE_WIDTH)
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
-    return _vector(a, b, c), lambda c, b, s, x: emit_fma(b, *x)
+    return a(a, b, c), lambda c, b, s, x: emit_fma(b, *x)
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    return _vector(a, b), lambda c, b, s, x: _emit_max(b, *x)
+    return a(a, b), lambda c, b, s, x: _emit_max(b, *x)
 
 
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
-    return _vector(a, b), lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x), *x)
+    return a(a, b), lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x), *x)
 
 
 @intrinsic
 def if_below(_: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-    signature = _vector(a, limit, then, otherwise)
+    signature = a(a, limit, then, otherwise)
     return signature, lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x[:2]), *x[2:])
 
 
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
-    return _vector(a), lambda c, b, s, x: _emit_call(b, "llvm.fabs", *x)
+    return a(a), lambda c, b, s, x: _emit_call(b, "llvm.fabs", *x)
 
 
 @intrinsic
@@ -169,7 +182,8 @@ def exp2(_: Any, a: Any) -> Any:
 
 @intrinsic
 def lane_sum(_: Any, a: Any) -> Any:
-    return types.float32(a), lambda c, b, s, x: _emit_fold(b, x[0], b.fadd)
+    scalar = types.float64 if a == _doubles else types.float32
+    return scalar(a), lambda c, b, s, x: _emit_fold(b, x[0], b.fadd)
 
 
 @intrinsic
@@ -187,7 +201,7 @@ def log2_above(_: Any, value: Any) -> Any:
 def _define_operator(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def infer(_: Any) -> Any:
-        return lambda a, b: _vector if a == _vector and b == _vector else None
+        return lambda a, b: a if isinstance(a, _VectorType) and a == b else None
 
     @lower_builtin(symbol, _VectorType, _VectorType)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

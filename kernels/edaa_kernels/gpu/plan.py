@@ -98,3 +98,10 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
         precision="tf32x3" if tensor_cores else "ieee",
         compiler=compiler,
     )
+
+
+def cone_tile(device: Device, p: int) -> tuple[int, int, int]:
+    """(pixels, slots, warps), such that each thread holds eight entries of the systems, or 16."""
+    slots = max(2, _power_of_two(p))
+    entries = 1 << 16 if device.vendor == "interpreter" else 1024
+    return max(1, entries // slots**2), slots, 8 if slots == 64 else 4

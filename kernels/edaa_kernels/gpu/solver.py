@@ -16,11 +16,13 @@ from ..contract import (
     Schedule,
     Solution,
     Starts,
+    cone_rounds,
     step_sizes,
 )
 from .a_pass import replay_kernel
 from .batch import Batch, allocate, bytes_per_run
-from .plan import Device, Plan, blocks, make_plan
+from .cone import cone_kernel
+from .plan import Device, Plan, blocks, cone_tile, make_plan
 
 _FLOPS_BETWEEN_WAITS = 3e11  # the queue stays short enough for Ctrl-C, and the progress bar true
 _MOST_COLUMNS = 16_384  # keeps split * n_columns within 32 bits
@@ -150,3 +152,27 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int, device:
             **plan.replay_options(),
         )
         return a[:, :n].cpu().numpy().reshape(count, p, n)
+
+
+def cone_amounts(grams: Array, products: Array, device: Device) -> Array:
+    """Amounts (K, p, N) under K models, from G (K, p, p) and c (K, p, N), all in float64."""
+    count, p, n = products.shape
+    pixels, slots, warps = cone_tile(device, p)
+    with _on(device):
+        gram, c = (
+            torch.from_numpy(np.array(x, order="C")).to(device.torch_name)
+            for x in (grams, products)
+        )
+        amounts = allocate(count, p, n, like=c, dtype=torch.float64)
+        cone_kernel[blocks(n, pixels), count](
+            gram,
+            c,
+            amounts,
+            n_pixels=n,
+            p=p,
+            rounds=cone_rounds(p),
+            BLOCK_PIXELS=pixels,
+            SLOTS=slots,
+            num_warps=warps,
+        )
+        return amounts.cpu().numpy()
