@@ -5,6 +5,7 @@ Those that have a target return their numbers, and the slow tests assert on them
 
 import sys
 import warnings
+from collections import Counter
 from functools import partial
 from itertools import product
 from unittest import mock
@@ -14,6 +15,7 @@ import numpy as np
 import edaa_triton as edaa
 from edaa_kernels import contract
 from edaa_triton import metrics
+from edaa_triton._base.angles import angles_between
 from edaa_triton.synthetic import make_scene
 
 from . import kinds, scenes
@@ -234,21 +236,93 @@ def fractions():
 
 
 def hysu():
+    """The areas of the five squares, with the library as it is shipped and blind."""
     folder = scenes.data_folder() / "scenes" / "dlr_hysu"
     scene = edaa.read(folder / "DLR_HySU_HS_large_targets.tif")
     library = edaa.read(folder / "DLR_HySU_HS_library.lib")
-    rows = []
-    for ensemble in ("paper", "consensus"):
-        result = edaa.unmix(scene, 6, ensemble=ensemble)
-        score = metrics.score(result.endmembers, None, library.data[:, 0].T)
-        areas = [
-            0.7**2 * maps.sum(axis=(0, 1))[score.order]
-            for maps in (result.abundances, result.fractions())
+    results = edaa.unmix(scene, known=library), edaa.unmix(scene, 6).identify(library)
+    found = [{row["material"]: row["area_m2"] for row in result.areas()} for result in results]
+    areas = {name: [side.get(name, np.nan) for side in found] for name in library.row_names[:5]}
+    rows = [[name, *(f"{area:.1f}" for area in both)] for name, both in areas.items()]
+    publish("hysu", table(["Square of 9 m²", "Known, m²", "Blind, m²"], rows))
+    return np.array([*areas.values()])
+
+
+def names(numbers=range(100, 160)):
+    """Mixed USGS minerals under a tilted continuum, named from the library's other samples."""
+    library = edaa.read(scenes.data_folder() / "scenes" / "usgs" / "USGS_1995_Library.mat")
+    spectra, labels = library.data[:, 0], np.array(library.row_names)
+    minerals = np.array([label.split()[0] for label in labels])
+    usable = np.flatnonzero(
+        [(minerals == m).sum() > 1 for m in minerals] & (spectra.mean(axis=1) > 0.1)
+    )
+    counts = {"Nearest by angle, within 5°": Counter(), "With features and rivals": Counter()}
+    for number in numbers:
+        rng = np.random.default_rng(number)
+        chosen = rng.permutation(usable)
+        chosen = chosen[np.sort(np.unique(minerals[chosen], return_index=True)[1])][:4]
+        E = (spectra[chosen] * (1 + rng.uniform(-0.2, 0.2, (4, 1)) * np.linspace(-1, 1, 224))).T
+        data = make_scene(40, 50, 4, spectra=E, snr=35, seed=number).data
+        result = edaa.unmix(data, 4, method="cone", wavelengths=library.wavelengths, units="nm")
+        others = np.setdiff1d(np.arange(len(labels)), chosen)
+        matches = result.identify(library.pick(*labels[others])).matches
+        for true, j in zip(
+            minerals[chosen], metrics.match(result.endmembers, None, E), strict=True
+        ):
+            angles = angles_between(result.endmembers.T[[j]], spectra[others])[0]
+            nearest = labels[others][angles.argmin()] if angles.min() <= 5 else None
+            for tally, name, rivals in zip(
+                counts.values(), (nearest, matches[j].name), ((), matches[j].ambiguous), strict=True
+            ):
+                tally[
+                    "right"
+                    if name and name.split()[0] == true
+                    else "wrong"
+                    if name
+                    else "ambiguous"
+                    if rivals
+                    else "unnamed"
+                ] += 1
+    outcomes = ("right", "ambiguous", "unnamed", "wrong")
+    rows = [
+        [rule, *(f"{tally[key] / tally.total():.0%}" for key in outcomes)]
+        for rule, tally in counts.items()
+    ]
+    publish("names", table(["Rule", *map(str.title, outcomes)], rows))
+    return [tally["wrong"] / tally.total() for tally in counts.values()]
+
+
+def laboratory():
+    """RMSE of the carbohydrates' fractions, as they are and with cleaning."""
+    folder = scenes.data_folder() / "scenes" / "raman_carbs"
+    X, true = (
+        edaa.read(folder / "carbs_D.csv").data,
+        edaa.read(folder / "carbs_C.csv", band_axis=1).data,
+    )
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, X.shape[2])
+    spiked, draws = X.copy(), rng.random((3, len(X), 1, 1))
+    spiked[9, 0, 700:702] += 20 * X.max()
+    baselines = {
+        "A curved baseline": draws[0] + draws[1] * t + draws[2] * t**2,
+        "A broad hump": draws[0] * np.exp(-(((t - draws[1]) / 0.35) ** 2)),
+        "A decay": 2 * draws[0] * np.exp(-t * (1 + 3 * draws[1])),
+    }
+    cases = {"One spike": (spiked, "despike")} | {
+        k: (X + X.max() * b, "baseline") for k, b in baselines.items()
+    }
+    rows, cleaned = [], []
+    for name, (data, option) in cases.items():
+        errors = [
+            metrics.score(
+                None, edaa.unmix(data, 3, method=method, **{option: on}).fractions(), None, true
+            ).rmse
+            for on in (False, True)
+            for method in ("auto" if on else "edaa", "cone")
         ]
-        for name, *values in zip(library.row_names, score.sad_per_material, *areas, strict=True):
-            rows.append([ensemble, name, *(f"{value:.1f}" for value in values)])
-    header = ["Ensemble", "Material", "SAD", "Area by abundances, m²", "Area by fractions, m²"]
-    publish("hysu", table(header, rows))
+        rows.append([name, *(f"{error:.1f}" for error in errors)])
+        cleaned += errors[2:]
+    publish("laboratory", table(["Fault", "edaa", "cone", "auto, cleaned", "cone, cleaned"], rows))
+    return cleaned
 
 
 def count():
@@ -295,6 +369,8 @@ STUDIES = (
     sampling,
     fractions,
     hysu,
+    names,
+    laboratory,
     count,
     rank,
 )

@@ -16,7 +16,8 @@ from .._model.fractions import least_squares
 from .._run.executor import Local
 from .._scene.arrays import as_array, as_scene, shaped_like, transposition_warnings
 from .._scene.blocks import Block
-from .._scene.pixels import VALID, Recipe, any_faulty, block_pixels, left_out, tally
+from .._scene.pixels import VALID, Recipe, any_faulty, block_pixels, left_out, row_norms, tally
+from .._scene.scene import Scene
 
 
 def _fcls_block(block: Block, recipe: Recipe, e: Array) -> tuple[Array, Counter[int]]:
@@ -28,6 +29,19 @@ def _fcls_block(block: Block, recipe: Recipe, e: Array) -> tuple[Array, Counter[
     shares = np.full((len(status), len(e)), np.nan)
     shares[status == VALID] = least_squares(e @ e.T, np.concatenate(products), simplex=True)
     return shares, tally(status)
+
+
+def _warn_of_units(scene: Scene, E: Array, bands: Array) -> None:
+    blocks = scene._blocks()
+    norms = next(block_pixels(blocks[len(blocks) // 2], Recipe(bands)))[1].norms
+    theirs = row_norms(E.T)
+    if len(norms) and not theirs.min() / 5 < np.median(norms) < 5 * theirs.max():
+        warn_all(
+            [
+                f"X is {np.median(norms) / theirs.mean():.3g} times as bright as E, so these "
+                "abundances mean little if the units differ. unmix(X, known=E) allows for that."
+            ]
+        )
 
 
 def fcls(X: Any, E: Any, *, mask: Any = None, band_axis: int | None = None) -> Array:
@@ -44,6 +58,7 @@ def fcls(X: Any, E: Any, *, mask: Any = None, band_axis: int | None = None) -> A
     if not E[bands].any():
         raise ValueError("E has no band that is finite, not zero, and usable in X.")
     recipe = Recipe(bands, normalize=False, scale=float(np.abs(E[bands]).max()))
+    _warn_of_units(scene, E[bands], bands)
     found = executor.map(_fcls_block, scene._blocks(), recipe, E[bands].T / recipe.scale)
     shares, counts = zip(*found, strict=True)
     if any_faulty(statuses := sum(counts, Counter[int]())):

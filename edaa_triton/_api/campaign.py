@@ -1,12 +1,12 @@
 """Many scenes with one set of endmembers, each written to a folder of its own.
 
 campaign.json records the settings and the inputs, and model.npz the fit. A scene's folder appears
-whole or not at all, so its presence is the record that the scene is finished.
+whole or not at all, so one that holds this fit is the record that the scene is finished.
 """
 
 import hashlib
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,14 +15,16 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import FormatError, explain
+from .._base.words import listing
+from .._model.fit import Fit
 from .._model.maps import maps_of
-from .._model.transfer import line_up
+from .._read.common_bands import on_common_bands
 from .._scene.scene import Scene
-from .._write.files import write_spectra
 from .._write.folder import Output, write_folder
 from .._write.model_file import write_model
 from .._write.record import as_json
 from .._write.staging import check_folder, remove_leftovers, replacing, staged
+from .._write.tables import write_spectra
 from .driver import Job, run_job
 from .result import Unmixing, load
 
@@ -37,6 +39,7 @@ class Summary:
     kept: list[str] = field(default_factory=list)  # finished by an earlier run
     failed: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # of the readers, each once
 
 
 def _folder_names(paths: Sequence[Path]) -> list[str]:
@@ -52,7 +55,12 @@ def _folder_names(paths: Sequence[Path]) -> list[str]:
 def _stamp(scene: Scene) -> list[Any]:
     """Size, time of change and a hash of both ends of each file. Hashing all would take hours."""
     stamps = []
-    for path in scene._files:
+    for path in (
+        f
+        for one in scene._files
+        for f in (sorted(one.rglob("*")) if one.is_dir() else [one])
+        if f.is_file()
+    ):
         status = path.stat()
         with path.open("rb") as file:
             head = file.read(1 << 16)
@@ -62,20 +70,22 @@ def _stamp(scene: Scene) -> list[Any]:
     return stamps
 
 
-def _require_same_bands(scenes: Sequence[Scene]) -> None:
-    first = scenes[0]
-    labelled = next((scene for scene in scenes if scene.wavelengths is not None), first)
+def _notes(scenes: Sequence[Scene]) -> list[str]:
+    whose = defaultdict[str, list[str]](list)
     for scene in scenes:
-        line_up(scene, first.shape[-1], None, first._name)
-        order = line_up(scene, first.shape[-1], labelled.wavelengths, labelled._name)
-        if (order != np.arange(len(order))).any():
-            raise ValueError(f"The bands of {scene._name} and {labelled._name} differ in order.")
+        for note in scene.notes:
+            whose[note].append(scene._name)
+    return [
+        note if len(names) == len(scenes) else f"{listing(names, 3)}: {note}"
+        for note, names in whose.items()
+    ]
 
 
 def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[Path, Scene]) -> Any:
     settings = job.settings.record() | {
         **{"fractions": output.fractions, "envi": output.envi, "max_p": job.max_p},
         **{"library": job.library and _stamp(job.library), "max_angle": job.max_angle},
+        **{"feature_range": job.feature_range, "regions": output.regions},
     }
     inputs: dict[str, Any] = {str(path.resolve()): None for path in paths}
     for path, scene in scenes.items():  # a mask is among the files, by its full path
@@ -91,7 +101,11 @@ def _require_unchanged(before: Any, now: Any) -> None:
         before["settings"]["method"] = "edaa" if asked == "cone" else asked
     elif before.get("format_version") != _VERSION:
         raise FormatError(f"{_MANIFEST} was written by a later edaa-triton. Upgrade it.")
-    if changed := [k for k, value in now["settings"].items() if before["settings"].get(k) != value]:
+    if changed := [
+        k
+        for k, value in now["settings"].items()
+        if (before["settings"].get(k) or None) != (value or None)
+    ]:
         raise ValueError(
             f"Cannot resume: these settings changed: {', '.join(changed)}. {start_over}"
         )
@@ -101,6 +115,16 @@ def _require_unchanged(before: Any, now: Any) -> None:
         # A scene that could not be read took no part in the fit, so mending it changes nothing.
         if entry and path in before["fitted"] and before["inputs"][path] != entry:
             raise ValueError(f"Cannot resume: {path} or its options changed. {start_over}")
+
+
+def _finished(folder: Path, fit: Fit) -> bool:
+    """An older result in that folder, of another fit, does not count."""
+    try:
+        theirs = load(folder)._fit.model
+    except (OSError, ValueError):
+        return False
+    same = np.array_equal((theirs.parts or theirs).endmembers, fit.model.endmembers)
+    return same and (folder / "run.json").exists()
 
 
 class Campaign:
@@ -120,7 +144,8 @@ class Campaign:
             except _SCENE_FAULTS as error:
                 self._fail(path, error)
         self._require_scenes()
-        _require_same_bands(list(self.scenes.values()))
+        self.scenes = dict(zip(self.scenes, on_common_bands([*self.scenes.values()]), strict=True))
+        self.summary.notes = _notes(list(self.scenes.values()))
         now, manifest = (
             _description(self.job, self.output, self.paths, self.scenes),
             self.folder / _MANIFEST,
@@ -172,11 +197,7 @@ class Campaign:
         results = dict(zip(self.scenes, run_job(job, list(self.scenes.values())), strict=True))
         first = next(iter(results.values()))
 
-        # From here on, older results in these folders must not pass for finished scenes.
         self.folder.mkdir(parents=True, exist_ok=True)
-        (self.folder / _MANIFEST).unlink(missing_ok=True)
-        for folder in self.folders.values():
-            (folder / "run.json").unlink(missing_ok=True)
         with staged(self.folder, True, inputs) as (new, _):
             write_spectra(new, first._fit.model, first.names)
             write_model(new / "model.npz", first._fit, first._maps)
@@ -190,7 +211,7 @@ class Campaign:
         fit, self.summary.result, results = saved._fit, saved, {}
         remove_leftovers(self.folder)
         for path, scene in list(self.scenes.items()):
-            if (self.folders[path] / "run.json").exists():
+            if _finished(self.folders[path], fit):
                 self.summary.kept.append(str(path))
                 continue
             try:

@@ -9,8 +9,9 @@ from .._fit.count import count_materials
 from .._fit.methods import METHODS
 from .._fit.prepare import require_enough, survey_scenes
 from .._fit.settings import Settings
+from .._model.library import library_on_bands
 from .._model.maps import surveyed_maps
-from .._model.names import MAX_ANGLE, identify, library_on_bands
+from .._model.names import MAX_ANGLE, feature_bands, identify
 from .._run.backends import choose_backends
 from .._run.resources import Resources
 from .._scene.scene import Scene
@@ -24,6 +25,7 @@ class Job:
     max_p: int | None = None  # estimate p up to this, in place of settings.p
     library: Scene | None = None
     max_angle: float = MAX_ANGLE
+    feature_range: Sequence[float] | None = None
 
 
 def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
@@ -31,6 +33,7 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     settings, executor, estimate = job.settings, job.resources.executor(), None
     if job.library is not None:  # a library that cannot be used should fail before the work
         library_on_bands(job.library, scenes[0]._axis)
+        feature_bands(scenes[0]._axis, job.feature_range)
 
     began = time.perf_counter()
     backend, doubts = choose_backends(settings.backend, executor)
@@ -39,7 +42,7 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     if job.max_p is not None:
         with progress_bar(job.resources.progress, "estimating p") as told:
             estimate = count_materials(survey, settings, job.max_p, executor, told)
-        settings = settings.but(p=estimate["p"])
+        settings = settings.but(p=max(estimate["p"], settings.p))
         require_enough(survey, settings, executor)
     with progress_bar(job.resources.progress, "unmixing") as told:
         fit = METHODS[settings.method](survey, settings, executor, told)
@@ -48,7 +51,9 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
         fit,
         backend=backend,
         estimate=estimate,
-        matches=identify(fit.model, job.library, job.max_angle) if job.library else None,
+        matches=identify(fit.model, job.library, job.max_angle, job.feature_range)
+        if job.library
+        else None,
         warnings=(*doubts, *survey.warnings, *fit.warnings),
         notes=(*survey.notes, *fit.notes),
         timings={"prepare": ready - began, "solve": time.perf_counter() - ready},

@@ -1,12 +1,14 @@
 """A thin scikit-learn transformer over `unmix`."""
 
 import numbers
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._write.stored_maps import StoredMaps
 from .unmix import unmix
 
 try:
@@ -35,6 +37,8 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         n_components: int = 2,
         *,
         method: str = "auto",
+        despike: bool = False,
+        baseline: bool = False,
         n_runs: int | None = None,
         n_iter: int = 100,
         a_steps: int = 5,
@@ -50,6 +54,8 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
     ) -> None:
         self.n_components = n_components
         self.method = method
+        self.despike = despike
+        self.baseline = baseline
         self.n_runs = n_runs
         self.n_iter = n_iter
         self.a_steps = a_steps
@@ -84,7 +90,22 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         abundances[~X.any(axis=1)] = 1 / self._n_features_out
         return abundances
 
-    def inverse_transform(self, X: Any) -> Array:
-        """The spectra that these abundances describe, on the scale of `components_`."""
+    def inverse_transform(self, X: Any, *, input_units: bool = False) -> Array:
+        """The spectra that these abundances describe, on the scale of `components_`.
+
+        With `input_units` they are as bright as such a mixture of the fitted materials would be.
+        """
         check_is_fitted(self)
-        return np.asarray(check_array(X) @ self.components_)
+        X, spectra = check_array(X), self.result_.spectra.T
+        if not input_units:
+            return np.asarray(X @ self.components_)
+        fractions = X / self.result_._fit.model.brightness
+        return np.asarray(fractions / fractions.sum(axis=1, keepdims=True) @ spectra)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model, and not the samples that it was fitted on."""
+        state = dict(super().__getstate__())
+        if "result_" in state:
+            state["result_"] = result = copy(self.result_)
+            result._maps = StoredMaps(None, result._maps.grid, result._maps.first_pixel, ())
+        return state

@@ -1,7 +1,7 @@
 """What `unmix` returns."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -15,10 +15,14 @@ from edaa_kernels.contract import Array
 
 from .._base.errors import warn_all
 from .._base.words import count, dimensions
+from .._model.areas import areas
+from .._model.editing import merged, renamed
 from .._model.fit import Fit, Runs
 from .._model.maps import Maps, SceneMaps, maps_of
-from .._model.names import MAX_ANGLE, Match, identify
+from .._model.names import MAX_ANGLE, Match, identify, naming_doubts
 from .._read.read import read
+from .._read.regions import read_regions
+from .._read.wavelengths import with_axis
 from .._scene.arrays import as_array, as_scene, shaped_like
 from .._scene.scene import Scene
 from .._write.folder import Output, write_folder
@@ -105,7 +109,7 @@ class Unmixing:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Each material's name: "material 1" and so on, unless `identify` found a match."""
+        """Each material's name: "material 1" and so on, unless it is known, matched or renamed."""
         return self._fit.names
 
     @property
@@ -127,35 +131,72 @@ class Unmixing:
         full[numbers] = weights.T
         return full.reshape(*self._maps.grid, -1)
 
+    def areas(self, regions: Any = None) -> list[dict[str, Any]]:
+        """Rows with the keys region, material, fraction and area_m2, from `fractions()`.
+
+        `regions` is a raster or a file of polygons, an array of labels with 0 for none, or a dict
+        of boolean arrays by name. Without it there is one, "all". area_m2 is None where the size
+        of the pixels is unknown.
+        """
+        fractions, frame = self._maps.fractions()
+        return areas(
+            fractions, frame, self.names, None if regions is None else read_regions(regions, frame)
+        )
+
     def transform(self, new_pixels: Any, *, mask: Any = None, band_axis: Any = None) -> Array:
         """The abundances that the fit would have given these pixels. One spectrum gives (p,)."""
-        if not isinstance(new_pixels, Scene) and np.ndim(new_pixels) == 1:
-            applied = self._apply(as_array(new_pixels, "new_pixels")[:, None], mask, 0)
-            abundances = applied.abundances[:, 0]
-        else:
-            applied = self._apply(new_pixels, mask, band_axis)
-            abundances = applied.abundances
-        warn_all(applied.warnings)
-        return abundances
+        one = not isinstance(new_pixels, Scene) and np.ndim(new_pixels) == 1
+        if one:
+            new_pixels, band_axis = as_array(new_pixels, "new_pixels")[:, None], 0
+        applied = self._apply(new_pixels, mask, band_axis)
+        abundances = applied.abundances
+        warn_all(applied._live("transform").left_out)
+        return abundances[:, 0] if one else abundances
 
-    def apply(self, X: Any, *, mask: Any = None, band_axis: Any = None) -> "Unmixing":
-        """The same materials in another scene from the same sensor."""
-        applied = self._apply(X, mask, band_axis)._computed()
+    def apply(
+        self,
+        X: Any,
+        *,
+        mask: Any = None,
+        band_axis: Any = None,
+        wavelengths: Any = None,
+        units: str | None = None,
+    ) -> "Unmixing":
+        """The same materials in another scene. One from another sensor is resampled."""
+        applied = self._apply(X, mask, band_axis, wavelengths, units)._computed()
         warn_all(applied.warnings)
         return applied
 
-    def identify(self, library: Any, *, max_angle: float = MAX_ANGLE) -> "Unmixing":
-        """A copy whose materials are named after their nearest spectra in a library.
+    def identify(
+        self,
+        library: Any,
+        *,
+        max_angle: float = MAX_ANGLE,
+        feature_range: Sequence[float] | None = None,
+    ) -> "Unmixing":
+        """A copy whose materials are named after the spectra of a library that match them.
 
-        `library` is a file or a table from `read`. A name is given within half of `max_angle`
-        degrees, or within all of it if every other name is twice as far. `matches` has
-        the angles and the runners-up.
+        `library` is a file, a folder or a table from `read`. Spectra are compared by their angle
+        and by their absorption features, within `feature_range` (low, high) if that is given. A
+        name needs an angle of at most `max_angle` degrees, and no rival. `matches` has the rest.
         """
-        if isinstance(library, str | os.PathLike):
-            library = read(library)
+        library = read(library) if isinstance(library, str | os.PathLike) else library
         named = copy(self)
-        named.matches = identify(self._fit.model, library, max_angle)
+        named.matches = matches = identify(self._fit.model, library, max_angle, feature_range)
+        warn_all(naming_doubts(matches, self._fit.given))
         return named
+
+    def rename(self, names: Mapping[Any, str] | Sequence[str]) -> "Unmixing":
+        """A copy with new names: all of them in order, or a dict by old name or number from 1."""
+        named = copy(self)
+        named._fit = renamed(self._fit, names)
+        return named
+
+    def merge(self, *materials: Any, name: str | None = None) -> "Unmixing":
+        """A copy in which these materials, by name or by number from 1, are one. Their maps add."""
+        listed = len(materials) == 1 and isinstance(materials[0], list | tuple)
+        fit, step = merged(self._fit, materials[0] if listed else materials, name)
+        return Unmixing(fit, self._maps.regrouped(fit.model, step), self._band_axis)
 
     def plot(self) -> "Figure":
         """Each material's map and spectrum, as a Matplotlib figure."""
@@ -170,9 +211,13 @@ class Unmixing:
         overwrite: bool = False,
         fractions: bool = False,
         envi: bool = False,
+        regions: Any = None,
     ) -> Path:
-        """Write maps, spectra, the model and a report. They appear whole or not at all."""
-        output = Output(Path(folder), overwrite, fractions, envi)
+        """Write maps, spectra, the model and a report. They appear whole or not at all.
+
+        `fractions` also writes those and the areas, for each of the `regions` if there are any.
+        """
+        output = Output(Path(folder), overwrite, fractions, envi, regions=regions)
         return write_folder(self._fit, self._live("Saving"), output)
 
     def to_xarray(self) -> Any:
@@ -186,16 +231,16 @@ class Unmixing:
 
     def __repr__(self) -> str:
         fit = self._fit
+        own = fit.shares_for(self._maps)
+        shares, whose = (fit.shares, "the fitted pixels") if own is None else (own, "this scene")
         width = max(map(len, self.names))
         lines = [
             f"Unmixing of {dimensions(self._maps.grid)} pixels and "
             f"{count(len(fit.model.recipe.bands), 'band')} into {count(fit.model.p, 'material')}",
             f"  {fit.choice}, back end {fit.backend}",
             *(
-                f"  {name:<{width}}  {share:6.1%} of the fitted pixels, runs within {angle:.1f} deg"
-                for name, share, angle in zip(
-                    self.names, fit.shares, fit.endmember_spread, strict=True
-                )
+                f"  {name:<{width}}  {share:6.1%} of {whose}, runs within {angle:.1f} deg"
+                for name, share, angle in zip(self.names, shares, fit.endmember_spread, strict=True)
             ),
             *(f"  note: {note}" for note in fit.notes_for(self._maps)),
             *(f"  warning: {warning}" for warning in self.warnings),
@@ -223,11 +268,17 @@ class Unmixing:
             raise ValueError(f"{purpose} needs the scene itself. Use result.apply(scene) first.")
         return self._maps
 
-    def _apply(self, X: Any, mask: Any, band_axis: Any) -> "Unmixing":
+    def _apply(
+        self, X: Any, mask: Any, band_axis: Any, wavelengths: Any = None, units: Any = None
+    ) -> "Unmixing":
         same_layout = not isinstance(X, Scene) and np.ndim(X) == len(self._maps.grid) + 1
         if band_axis is None and same_layout:
             band_axis = self._band_axis
-        maps = maps_of(as_scene(X, mask, band_axis), self._fit.model, self._maps.resources.later())
+        maps = maps_of(
+            with_axis(as_scene(X, mask, band_axis), wavelengths, units),
+            self._fit.model,
+            self._maps.resources.later(),
+        )
         return Unmixing(replace(self._fit, estimate=None), maps, band_axis)
 
 

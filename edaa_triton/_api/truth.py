@@ -1,6 +1,7 @@
 """Ground truth for `edaa score`, lined up with a result."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,17 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
-from .._base.words import dimensions
+from .._base.words import dimensions, listing
+from .._model.library import on_model_bands
 from .._model.model import Model
-from .._model.names import on_model_bands
-from .._read.containers import Container, open_container
+from .._read.container import Container
+from .._read.containers import open_container
 from .._read.cubes import blaming
 from .._read.file import File
 from .._read.formats.variables import as_image, image_sizes
 from .._read.read import read
 from .._read.text import as_text
+from .._write.text import csv_safe
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Truth:
     endmembers: Array | None  # (bands, p)
     abundances: Array | None  # (rows, columns, p)
     names: tuple[str, ...] | None
+    row_names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def _endmembers(file: Container, name: str, model: Model) -> Array:
@@ -62,7 +67,42 @@ def _names(file: Container) -> tuple[str, ...] | None:
     return tuple(as_text(np.asarray(cell)) for cell in file.load(name).ravel())
 
 
-def read_truth(path: Path, model: Model, scene: dict[str, Any]) -> Truth:
+def _paired_by_name(truth: Truth, rows: Sequence[str], name: str) -> Truth:
+    """The truth in the order of the result's `rows`, with NaN for those that it lacks."""
+    assert truth.abundances is not None
+    theirs, numbered = truth.row_names or (), [str(i + 1) for i in range(len(rows))]
+    at = {csv_safe(row): i for i, row in enumerate(theirs)}
+    if list(rows) == numbered or list(theirs) == numbered or len(at) < len(theirs):
+        return truth
+    if not (missing := [row for row in rows if row not in at]):
+        return replace(truth, abundances=truth.abundances[[at[row] for row in rows]])
+    if len(missing) == len(rows):
+        return replace(
+            truth,
+            notes=(f"No row of {name} has the name of a spectrum, so they were paired in order.",),
+        )
+    padded = np.concatenate([truth.abundances, truth.abundances[:1] * np.nan])
+    note = f"{name} has no row for {listing(missing)}, which did not count."
+    return replace(truth, abundances=padded[[at.get(row, -1) for row in rows]], notes=(note,))
+
+
+def _as_shares(truth: Truth, name: str) -> Truth:
+    assert truth.abundances is not None
+    usual = float(np.nanmedian(truth.abundances.sum(axis=-1)))
+    if usual <= 2:
+        return truth
+    if not 50 <= usual <= 110:
+        raise FormatError(
+            f"The abundances in {name} add up to about {usual:.3g}, not to 1 or to 100 percent."
+        )
+    return replace(
+        truth,
+        abundances=truth.abundances / 100,
+        notes=(*truth.notes, f"{name} was taken to be in percent."),
+    )
+
+
+def read_truth(path: Path, model: Model, scene: dict[str, Any], rows: Sequence[str] = ()) -> Truth:
     """`scene` is the "input" of run.json: a window cuts the true maps as it cut the scene."""
     grid = (*scene["file_shape"], 1)[:2]
     with blaming(path):
@@ -73,9 +113,13 @@ def read_truth(path: Path, model: Model, scene: dict[str, Any]) -> Truth:
             spectra = _endmembers(file, e, model) if e else None
             truth = Truth(spectra, _abundances(file, a, grid) if a else None, _names(file))
         else:
-            truth = _from_scene(path, model, grid)
+            truth = _from_scene(path, model)
     if truth.abundances is None:
         return truth
+    if rows and truth.row_names and "window" not in scene["options"]:
+        truth = _paired_by_name(truth, rows, path.name)
+    truth = _as_shares(truth, path.name)
+    assert truth.abundances is not None
     if truth.abundances.shape[:-1] != grid:
         raise FormatError(
             f"The abundances in {path.name} are {dimensions(truth.abundances.shape)}, and the "
@@ -83,10 +127,10 @@ def read_truth(path: Path, model: Model, scene: dict[str, Any]) -> Truth:
         )
     column, row, width, height = scene["options"].get("window", (0, 0, *grid[::-1]))
     maps = truth.abundances[row : row + height, column : column + width]
-    return Truth(truth.endmembers, maps, truth.names)
+    return replace(truth, abundances=maps)
 
 
-def _from_scene(path: Path, model: Model, grid: tuple[int, ...]) -> Truth:
+def _from_scene(path: Path, model: Model) -> Truth:
     """A library holds true spectra. A raster, or a table with a row per spectrum, holds maps."""
     try:
         scene = read(path)
@@ -94,6 +138,8 @@ def _from_scene(path: Path, model: Model, grid: tuple[int, ...]) -> Truth:
         if "--band-axis 1" not in str(error):
             raise
         scene = read(path, band_axis=1)
-    if scene.row_names is None or (scene.shape[:2] == grid and scene.shape[2] <= model.p):
-        return Truth(None, scene.data, None)
+    if scene.row_names is None or (
+        scene.wavelengths is None and scene.shape[2] != model.axis.n_bands
+    ):
+        return Truth(None, scene.data, scene._band_names, scene.row_names)
     return Truth(model.on_all_bands(on_model_bands(model, scene)), None, scene.row_names)

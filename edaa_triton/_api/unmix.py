@@ -1,9 +1,11 @@
 """`unmix`: array or scene in, `Unmixing` out."""
 
+import os
 from dataclasses import asdict, replace
 from typing import Any, SupportsIndex, cast
 
 from .._base.errors import warn_all
+from .._fit.known import known_materials
 from .._fit.settings import (
     DEFAULT_AUTO,
     DEFAULT_COHERENCE,
@@ -13,6 +15,8 @@ from .._fit.settings import (
     DEFAULT_STEPS,
     Settings,
 )
+from .._read.read import read
+from .._read.wavelengths import with_axis
 from .._run.resources import Resources
 from .._scene.arrays import as_scene, transposition_warnings
 from .driver import Job, run_job
@@ -22,9 +26,14 @@ from .result import Unmixing
 
 def unmix(
     X: Any,
-    p: SupportsIndex,
+    p: SupportsIndex | None = None,
     *,
     method: str = "auto",
+    known: Any = None,
+    despike: bool = False,
+    baseline: bool = False,
+    wavelengths: Any = None,
+    units: str | None = None,
     n_runs: int = DEFAULT_RUNS,
     n_iter: int = DEFAULT_ITER,
     a_steps: int = DEFAULT_STEPS,
@@ -49,11 +58,18 @@ def unmix(
     Args:
         X: (bands, pixels), (rows, columns, bands), or a scene from `read`. NumPy, torch, Dask and
             xarray arrays of any real type are accepted, and never modified.
-        p: The number of materials, from 1 to 64. See `estimate_p`.
+        p: The number of materials, from 1 to 64, with any that are known. See `estimate_p`.
         method: "cone" is the fastest, and the most often right. "edaa" is the method of Zouaoui et
             al., IEEE TIP 2023. "auto" returns the paper's result, unless the cone search shows that
             it has lost a material. Setting any of n_runs, n_iter, a_steps, b_steps, rank,
             coherence, starts, ensemble or sample, which are the paper's options, means "edaa".
+        known: Materials that stay fixed and keep their names: an array (bands, k), a library or
+            its file, or a dict by name of spectra, pixels (row, column), slices, boolean maps or
+            files of regions. A list may hold libraries and dicts. Without p they are all there is.
+        despike: Take cosmic-ray spikes, of up to three bands, out of every spectrum.
+        baseline: Take a smooth baseline, such as fluorescence, from under the peaks.
+        wavelengths: One for each band, or (first, last) if they are evenly spaced, or a file.
+        units: Of the wavelengths: "nm", "um", "cm-1" or "eV".
         n_runs: Runs to choose from: 50, or 150 for a consensus. Use 100 or more on a new scene.
         n_iter: Outer iterations of each run (the paper's T).
         a_steps: Steps on A in each outer iteration (K1).
@@ -77,6 +93,14 @@ def unmix(
         threads: At most this many CPU threads. By default all that the process may use.
         client: A `dask.distributed.Client` to do the work on.
     """
+    scene = with_axis(as_scene(X, mask, band_axis), wavelengths, units)
+    if known is not None:
+        known = known_materials(
+            read(known) if isinstance(known, str | os.PathLike) else known, scene
+        )
+        p = len(known.names) if p is None else p
+    elif p is None:
+        raise TypeError("unmix needs p, the number of materials, unless all are known.")
     settings = Settings(
         p=cast(int, p),
         n_runs=n_runs,
@@ -93,9 +117,11 @@ def unmix(
         min_brightness=min_brightness,
         method=method,
         starts=starts,
+        known=known,
+        despike=despike,
+        baseline=baseline,
     )
     resources = Resources(settings.backend, threads, client, progress)
-    scene = as_scene(X, mask, band_axis)
     warn_all(transposition_warnings(scene, band_axis))
 
     (result,) = run_job(Job(settings, resources), [scene])

@@ -63,3 +63,8 @@ def squares(rows: Array) -> Array:
     by_blas = rows.shape[-1] > 32 and rows.strides[-1] == rows.itemsize
     found: Array = np.vecdot(rows, rows) if by_blas else np.einsum("...j,...j->...", rows, rows)
     return found
+
+
+def median_angle(a: Array, b: Array) -> float:
+    """Between each row of `a` and the same row of `b`."""
+    return float(np.median(degrees((unit_rows(a) * unit_rows(b)).sum(axis=1))))

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .errors import FormatError
+
 MOST_MATERIALS = 64
 MOST_BANDS = 16_384
 
@@ -43,3 +45,11 @@ def share(name: str, value: Any) -> float:
     if not 0 <= float(value) < 1:
         raise ValueError(message)
     return float(value)
+
+
+def require_few_bands(bands: int, name: str) -> None:
+    if bands > MOST_BANDS:
+        raise FormatError(
+            f"At most {MOST_BANDS:,} bands are supported, and {name} has {bands:,}. If that is "
+            "its number of pixels, say which axis holds the bands with band_axis (--band-axis)."
+        )

@@ -1,6 +1,7 @@
 """Small helpers for messages that people read."""
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Iterable, Sequence
 
 
 def count(number: int, noun: str) -> str:
@@ -29,3 +30,22 @@ def size(n_bytes: float) -> str:
 
 def dimensions(shape: Iterable[int]) -> str:
     return " x ".join(map(str, shape))
+
+
+def find_name(asked: str, names: Sequence[str], holder: str) -> int:
+    """The index of that name, in any letter case, or of the only one that starts with it or holds it."""
+    folded = str(asked).strip().casefold()
+    for test in (str.__eq__, str.startswith, str.__contains__):
+        found = [i for i, name in enumerate(names) if test(name.casefold(), folded)]
+        if len(found) == 1 or (found and test is str.__eq__):
+            return next((i for i in found if names[i] == asked), found[0])
+    near = (
+        [names[i] for i in found] or difflib.get_close_matches(str(asked), names, 5, 0.4) or names
+    )
+    problem = "several names like" if found else "nothing named"
+    raise ValueError(f"{holder} has {problem} {asked!r}. It has {listing(near)}.")
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

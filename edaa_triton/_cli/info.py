@@ -61,4 +61,4 @@ def info(args: Namespace) -> Outcome:
         **{"rows": rows, "columns": columns, "bands": bands, "wavelengths": axis},
         **{"good_bands": len(good), "valid_pixels": statuses[VALID]},
     }
-    return Outcome([*lines, *dropped_lines(scene.bad_bands), *scene.notes], record)
+    return Outcome([*lines, *dropped_lines(scene.bad_bands), *scene.notes], record, scene._warnings)

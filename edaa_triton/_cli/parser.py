@@ -24,6 +24,8 @@ _EXAMPLES = {
     "unmix": """
   edaa unmix scene.hdr -p 4 -o out/
   edaa unmix scene.tif -p auto --method cone --fractions --library usgs.sli -o out/
+  edaa unmix scene.tif --known library.sli --regions fields.gpkg -o out/
+  edaa unmix raman.csv -p 3 --method cone --despike --baseline --fractions -o out/
   edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
   edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
   edaa unmix granules/*.nc -p 6 -o out/ --scheduler tcp://127.0.0.1:8786 --resume""",
@@ -33,6 +35,9 @@ _EXAMPLES = {
     "score": """
   edaa score out/ truth.mat        with spectra M or E, abundances A, or both
   edaa score out/ library.sli      spectra alone are matched by angle""",
+    "edit": """
+  edaa edit out/ --rename 1=grass --rename "material 2=soil"
+  edaa edit out/ --merge 3+4=roof""",
     "check": "\n  edaa check",
     "demo": "\n  edaa demo -o demo.png",
 }
@@ -50,7 +55,13 @@ class _Parser(argparse.ArgumentParser):
         at = words.index("--window") + 1 if "--window" in words else len(words)
         if sum(word.isdecimal() for word in words[at : at + 4]) == 4:
             words[at : at + 4] = [",".join(words[at : at + 4])]
-        return super().parse_known_args(words, namespace)
+        at = words.index("--wavelengths") + 1 if "--wavelengths" in words else len(words)
+        if sum(bool(re.fullmatch(r"-?[\d.]+", word)) for word in words[at : at + 2]) == 2:
+            words[at : at + 2] = [",".join(words[at : at + 2])]
+        found, rest = super().parse_known_args(words, namespace)
+        if "known" in found and (found.p, found.known, found.known_at) == (None,) * 3:
+            self.error("the following arguments are required: -p")
+        return found, rest
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
@@ -76,12 +87,12 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         "--mask",
         action="append",
         metavar="FILE",
-        help="a raster on the scene's grid, where non-zero means use, or EMIT's mask file. "
+        help="a raster, where non-zero means use, a file of polygons, or EMIT's mask file. "
         "For several inputs give one for all, or one for each",
     )
     add("--invert-mask", action="store_true", help="non-zero means leave out, as for clouds")
     add("--nodata", type=float, metavar="VALUE", help="another stored value that means no data")
-    add("--variable", metavar="NAME", help="the array to read from HDF5, netCDF, MATLAB or .npz")
+    add("--variable", metavar="NAME", help="the array or the sheet to read")
     add(
         "--band-axis",
         type=int,
@@ -89,6 +100,12 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         help="that array's axis of bands, from 0. In a table: 1 if rows are spectra, 0 if columns",
     )
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark of a table: . or ,")
+    add(
+        "--wavelengths",
+        metavar="FILE|FIRST,LAST",
+        help="for a file that lacks them, or has them wrong",
+    )
+    add("--units", metavar="nm|um|cm-1|eV", help="of those, or else of the file's own")
     add("--keep-flagged", action="store_true", help="also use bands that the file marks as bad")
 
 
@@ -96,10 +113,17 @@ def _writing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="where results go")
     add("--overwrite", action="store_true", help="replace results that are already there")
-    add("--fractions", action="store_true", help="also write fractions of area or concentration")
+    add("--fractions", action="store_true", help="also write fractions and areas")
+    add(
+        "--regions",
+        type=Path,
+        metavar="FILE",
+        help="measure areas in each of these: a raster or polygons",
+    )
     add("--envi", action="store_true", help="also write the maps as ENVI")
     add("--library", metavar="FILE", help="name the materials after the nearest of these spectra")
     add("--max-angle", type=float, default=10.0, metavar="DEG", help="for a name (default 10)")
+    add("--feature-range", metavar="LOW-HIGH", help="compare spectra in this range only")
 
 
 def _backend(add: Callable[..., Any]) -> None:
@@ -117,7 +141,7 @@ def _running(parser: argparse.ArgumentParser) -> None:
 def _method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
     number_or_auto = _number_or(auto="auto")
-    group.add_argument("-p", type=number_or_auto, required=True, help="materials: 1 to 64, or auto")
+    group.add_argument("-p", type=number_or_auto, help="materials: 1 to 64, or auto")
     group.add_argument(
         "--max-p", type=int, default=12, metavar="N", help="for -p auto (default 12)"
     )
@@ -131,6 +155,20 @@ def _method(parser: argparse.ArgumentParser) -> None:
         help="cone is the fastest and the most often right. edaa is the paper's. auto (the "
         "default) is the paper's, unless cone shows that it lost a material",
     )
+    group.add_argument(
+        "--known", metavar="FILE", help="spectra that stay fixed. Without -p, they are all there is"
+    )
+    group.add_argument(
+        "--pick", action="append", metavar="NAME", help="use only this one of them. May be repeated"
+    )
+    group.add_argument(
+        "--known-at",
+        action="append",
+        metavar="NAME=ROW,COLUMN|NAME=FILE",
+        help="a known material as a pixel of the scene, counted from 0, or as a region",
+    )
+    add("--despike", action="store_true", help="take cosmic-ray spikes out of every spectrum")
+    add("--baseline", action="store_true", help="take a smooth baseline from under the peaks")
     add("--seed", type=int, metavar="N", help="fixes every random draw (default 0)")
     add("--no-normalize", dest="normalize", action="store_false", help="keep pixels' brightness")
     add(
@@ -184,12 +222,16 @@ def make_parser() -> argparse.ArgumentParser:
         return sub
 
     info = command("info", "describe a file, and what would be left out of it", "FILE ")
-    info.add_argument("file", type=Path, metavar="FILE")
+    info.add_argument("file", type=Path, nargs="+", metavar="FILE", help="or one for each band")
     _reading(info)
 
     unmix = command("unmix", "find materials and map them", "FILE [FILE ...] -p P -o FOLDER ")
     unmix.add_argument(
-        "files", type=Path, nargs="+", metavar="FILE", help="several share materials"
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="several share materials, unless each is one band",
     )
     unmix.add_argument("--resume", action="store_true", help="finish an interrupted campaign")
     for group in (_method, _writing, _reading, _running):
@@ -197,7 +239,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     apply = command("apply", "map known materials in another scene", "MODEL FILE -o FOLDER ")
     apply.add_argument("model", metavar="MODEL", help="a model.npz, or its folder")
-    apply.add_argument("file", type=Path, metavar="FILE")
+    apply.add_argument("file", type=Path, nargs="+", metavar="FILE", help="or one for each band")
     for group in (_writing, _reading, _running):
         group(apply)
 
@@ -205,6 +247,16 @@ def make_parser() -> argparse.ArgumentParser:
     score.add_argument("result", metavar="FOLDER")
     score.add_argument("truth", type=Path, metavar="TRUTH")
     score.add_argument("--fractions", action="store_true", help="score fractions, not abundances")
+
+    edit = command("edit", "rename or merge the materials of a saved result", "FOLDER ")
+    edit.add_argument("result", type=Path, metavar="FOLDER")
+    edit.add_argument(
+        "--rename", action="append", default=[], metavar="OLD=NEW", help="by name or number"
+    )
+    edit.add_argument(
+        "--merge", action="append", default=[], metavar="A+B[=NAME]", help="their maps add up"
+    )
+    edit.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="default: in place")
 
     command("check", "print versions and devices, and test each back end", "")
 

@@ -16,13 +16,15 @@ def _window(text: str | None) -> list[int] | None:
     return [int(number) for number in numbers]
 
 
-def read_input(args: Namespace, path: Path, index: int = 0, of: int = 1) -> Scene:
+def read_input(args: Namespace, path: Path | list[Path], index: int = 0, of: int = 1) -> Scene:
     masks = args.mask or [None]
     if len(masks) not in (1, of):
         raise ValueError(f"Give one --mask, or one for each of the {of} inputs, not {len(masks)}.")
     same = ("bands", "invert_mask", "nodata", "variable", "band_axis", "decimal", "keep_flagged")
     return read(
         path,
+        wavelengths=args.wavelengths,
+        units=args.units,
         exclude=args.exclude and ",".join(args.exclude),
         window=_window(args.window),
         mask=masks[index % len(masks)],

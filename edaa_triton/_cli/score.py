@@ -1,37 +1,63 @@
 """edaa score"""
 
+import csv
 import json
 from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .. import metrics
 from .._api.result import load
 from .._api.truth import read_truth
 from .._write.model_file import model_path
 from .outcome import Outcome
+from .summary import aligned
+
+
+def _row_names(table: Path) -> list[str]:
+    if not table.exists():
+        return []
+    with table.open(newline="", encoding="utf-8") as file:
+        return [row[0] for row in csv.reader(file)][1:]
 
 
 def score(args: Namespace) -> Outcome:
-    result = load(args.result)
-    run = json.loads(model_path(args.result).with_name("run.json").read_text())
-    truth = read_truth(args.truth, result._fit.model, run["input"])
-    maps = result.fractions() if args.fractions else result.abundances
-    found = metrics.score(result.endmembers, maps, truth.endmembers, truth.abundances)
-    count = len(found.order)
-    names = truth.names if truth.names and len(truth.names) == count else range(1, count + 1)
-    materials = [
-        {
-            "truth": str(name),
+    result, folder = load(args.result), model_path(args.result).parent
+    run = json.loads((folder / "run.json").read_text())
+    truth = read_truth(
+        args.truth, result._fit.model, run["input"], _row_names(folder / "abundances.csv")
+    )
+    ours = result.endmembers, result.fractions() if args.fractions else result.abundances
+    theirs = truth.endmembers, truth.abundances
+    total = next(side for side in theirs[::-1] if side is not None).shape[-1]
+    names = truth.names if truth.names and len(truth.names) == total else range(1, total + 1)
+    # Of more true materials than were asked for, those that were found are scored.
+    scored = (
+        np.sort(metrics.match(*theirs, *ours)) if total > len(result.names) else np.arange(total)
+    )
+    found = metrics.score(*ours, *(None if side is None else side[..., scored] for side in theirs))
+    materials: list[dict[str, Any]] = [
+        {"truth": str(name), "found": None, "rmse": None, "sad": None} for name in names
+    ]
+    for j, row in enumerate(scored):
+        materials[row] |= {
             "found": result.names[found.order[j]],
             "rmse": None if found.rmse_per_material is None else found.rmse_per_material[j],
             "sad": None if found.sad_per_material is None else found.sad_per_material[j],
         }
-        for j, name in enumerate(names)
+    overall = {"truth": "overall", "found": " ", "rmse": found.rmse, "sad": found.sad}
+    rows = [
+        [
+            str(row["truth"]),
+            str(row["found"] or "(not found)"),
+            *("-" if row[key] is None else f"{row[key]:.2f}" for key in ("rmse", "sad")),
+        ]
+        for row in (*materials, overall)
     ]
-    overall = {"truth": "overall", "found": "", "rmse": found.rmse, "sad": found.sad}
-    rows = [["truth", "found", "RMSE %", "SAD deg"]]
-    for row in (*materials, overall):
-        numbers = ("-" if row[key] is None else f"{row[key]:.2f}" for key in ("rmse", "sad"))
-        rows.append([str(row["truth"]), str(row["found"]), *numbers])
-    left, middle = (max(len(row[column]) for row in rows) for column in (0, 1))
-    lines = [f"{a:<{left}}  {b:<{middle}}  {c:>7}  {d:>7}" for a, b, c, d in rows]
-    return Outcome(lines, {"rmse": found.rmse, "sad": found.sad, "materials": materials})
+    lines = aligned([["truth", "found", "RMSE %", "SAD deg"], *rows])
+    return Outcome(
+        [*(f"note: {note}" for note in truth.notes), *lines],
+        {"rmse": found.rmse, "sad": found.sad, "materials": materials, "notes": truth.notes},
+    )

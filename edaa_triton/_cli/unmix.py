@@ -1,8 +1,9 @@
 """edaa unmix and edaa apply"""
 
-import json
+import logging
+import re
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
@@ -12,17 +13,20 @@ from .._api.campaign import Campaign
 from .._api.driver import Job, run_job
 from .._api.result import Unmixing, load
 from .._base.checks import MOST_MATERIALS, whole_number
+from .._fit.known import Known, known_materials
 from .._fit.settings import Settings
 from .._model.maps import maps_of
 from .._read.containers import npz_container
 from .._read.cubes import blaming
-from .._read.read import read
+from .._read.read import parse_ranges, read
+from .._read.several import are_bands
 from .._run.resources import Resources
 from .._scene.scene import Scene
-from .._write.folder import Output, write_folder
+from .._write.folder import Output
 from .._write.model_file import model_path
 from .outcome import Outcome
 from .reading import read_input
+from .summary import material_lines, saved
 
 _CONNECT_SECONDS = 15
 
@@ -37,6 +41,7 @@ def _resources(args: Namespace) -> Iterator[Resources]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise ValueError("--scheduler needs Dask: install edaa-triton's 'dask' extra.") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures come as one line
     with Client(args.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         try:
             yield replace(resources, client=client)
@@ -57,6 +62,7 @@ def _library_and_output(args: Namespace, *inputs: Path) -> tuple[Scene | None, O
         args.fractions,
         args.envi,
         (*inputs, *(library._files if library else ())),
+        args.regions,
     )
 
 
@@ -72,22 +78,34 @@ def _starts(args: Namespace) -> Any:
         return archive.load("U"), archive.load("gamma")
 
 
-def _materials(result: Unmixing) -> list[str]:
-    lines = [line for line in repr(result).split("\n") if not line.startswith("  warning:")]
-    for name, match in zip(result.names, result.matches or (), strict=False):
-        nearest = ", ".join(f"{other} ({angle:.1f} deg)" for other, angle in match.candidates)
-        lines.append(f"  {name} is nearest to {nearest}")
-    if estimate := result._fit.estimate:
-        lines.append(f"  p was estimated as {estimate['p']}: {estimate['reason']}.")
-    return lines
+def _feature_range(args: Namespace) -> Sequence[float] | None:
+    if args.feature_range is None:
+        return None
+    return parse_ranges(args.feature_range.replace(",", "-"), "--feature-range", "2000-2450")[0]
 
 
-def _saved(result: Unmixing, scene: Scene, output: Output) -> Outcome:
-    folder = write_folder(result._fit, result._live("Saving"), output)
-    lines = [*_materials(result), *(f"  note: {note}" for note in scene.notes)]
-    record = json.loads((folder / "run.json").read_text()) | {"output": folder}
-    return Outcome(
-        [*lines, f"Written to {folder}. Open {folder / 'report.html'}."], record, result.warnings
+def _known(args: Namespace) -> Known | None:
+    if args.pick and not args.known:
+        raise ValueError("--pick chooses among the spectra of --known.")
+    parts: list[Any] = [read(args.known)] if args.known else []
+    if args.pick:
+        whole = {name.casefold() for name in parts[0].row_names or ()}
+        names = [
+            x
+            for text in args.pick
+            for x in ([text] if text.casefold() in whole else text.split(","))
+        ]
+        parts = [parts[0].pick(*names)]
+    for text in args.known_at or ():
+        name, _, place = text.partition("=")
+        if not (name and place):
+            raise ValueError(f"--known-at takes NAME=ROW,COLUMN or NAME=FILE, not {text!r}.")
+        pixel = re.fullmatch(r"\d+(,\d+)?", place.replace(" ", ""))
+        parts.append({name: tuple(map(int, place.split(","))) if pixel else place})
+    return (
+        known_materials(parts, read_input(args, args.files[0], 0, len(args.files)))
+        if parts
+        else None
     )
 
 
@@ -96,13 +114,16 @@ def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:
         return read_input(args, args.files[index], index, len(args.files))
 
     summary = Campaign(args.files, output, job).run(opener, args.resume)
-    lines = _materials(summary.result)[1:] if summary.result else []
+    lines = material_lines(summary.result)[1:] if summary.result else []
     lines.append(
         f"Of {len(args.files)} scenes in {args.output}: {len(summary.written)} written, "
         f"{len(summary.kept)} finished earlier, {len(summary.failed)} failed."
     )
+    lines += [f"  note: {note}" for note in summary.notes]
     lines += [f"  failed: {path}" for path in summary.failed]
-    record = {name: getattr(summary, name) for name in ("written", "kept", "failed", "warnings")}
+    record = {
+        name: getattr(summary, name) for name in ("written", "kept", "failed", "warnings", "notes")
+    }
     errors = [f"{path} failed: {cause}" for path, cause in summary.failed.items()]
     return Outcome(lines, record | {"output": args.output}, summary.warnings, errors)
 
@@ -111,12 +132,15 @@ def unmix(args: Namespace) -> Outcome:
     given: dict[str, Any] = {
         f.name: getattr(args, f.name) for f in fields(Settings) if f.name in args
     }
+    if len(args.files) > 1 and are_bands(args.files):
+        args.files = [args.files]
     max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
-    given["p"] = 1 if max_p else args.p
+    given["known"] = known = _known(args)
+    given["p"] = args.p if isinstance(args.p, int) else len(known.names) if known else 1
     settings = Settings(**given | {"starts": _starts(args)})
-    library, output = _library_and_output(args)
+    library, output = _library_and_output(args, *(known.files if known else ()))
     with _resources(args) as resources:
-        job = Job(settings, resources, max_p, library, args.max_angle)
+        job = Job(settings, resources, max_p, library, args.max_angle, _feature_range(args))
         if len(args.files) > 1:
             return _campaign(args, output, job)
         if args.resume:
@@ -126,15 +150,17 @@ def unmix(args: Namespace) -> Outcome:
         scene = read_input(args, args.files[0])
         output.check(scene)
         (result,) = run_job(job, [scene])
-        return _saved(result, scene, output)
+        return saved(result, scene, output)
 
 
 def apply(args: Namespace) -> Outcome:
-    saved, scene = load(args.model), read_input(args, args.file)
+    stored, scene = load(args.model), read_input(args, args.file)
     library, output = _library_and_output(args, model_path(args.model))
     output.check(scene)
     if library is not None:
-        saved = saved.identify(library, max_angle=args.max_angle)
+        stored = stored.identify(
+            library, max_angle=args.max_angle, feature_range=_feature_range(args)
+        )
     with _resources(args) as resources:
-        maps = maps_of(scene, saved._fit.model, resources)
-        return _saved(Unmixing(replace(saved._fit, estimate=None), maps), scene, output)
+        maps = maps_of(scene, stored._fit.model, resources)
+        return saved(Unmixing(replace(stored._fit, estimate=None), maps), scene, output)

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.words import count
 from .._run.executor import Local
 from .._scene.bands import NO_DATA, dropped_lines
+from .._scene.cleaning import baseline_maps, require_room
 from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey, survey_pixels
@@ -68,10 +69,11 @@ def _dropped_from_any(scenes: Sequence[Scene], executor: Local) -> dict[int, str
 def require_enough(survey: Survey, settings: Settings, executor: Local) -> None:
     """For a p other than the one that the survey was made for."""
     _require_bands(len(survey.total), settings, _dropped_from_any(survey.scenes, executor))
-    _require_pixels(survey, settings.p)
+    _require_pixels(survey, settings.unknown or 1)
 
 
 def survey_scenes(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Survey:
+    scenes = [settings.known.for_scene(s) for s in scenes] if settings.known else scenes
     n_bands = scenes[0].shape[-1]
     _require_bands(n_bands, settings, {})
     refuse_early(scenes, settings, executor)
@@ -79,16 +81,25 @@ def survey_scenes(scenes: Sequence[Scene], settings: Settings, executor: Local) 
     dropped = _dropped_from_any(scenes, executor)
     recipe = Recipe(np.setdiff1d(np.arange(n_bands), list(dropped)), settings.normalize)
     _require_bands(len(recipe.bands), settings, dropped)
+    if settings.despike or settings.baseline:
+        require_room(len(recipe.bands), "despike" if settings.despike else "baseline")
+        recipe = replace(recipe, despike=settings.despike)
     survey = survey_pixels(scenes, recipe, executor)
-    _require_pixels(survey, settings.p)
-    if settings.min_brightness:
+    _require_pixels(survey, settings.unknown or 1)
+    if settings.baseline:
+        recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
+    if settings.min_brightness or settings.baseline:
         recipe = replace(recipe, floor=settings.min_brightness * float(np.median(survey.norms)))
         survey = survey_pixels(scenes, recipe, executor)
-        _require_pixels(survey, settings.p)
+        _require_pixels(survey, settings.unknown or 1)
     if not settings.normalize:  # the method ignores a common scale, but float32 does not
         recipe = replace(recipe, scale=float(survey.norms.mean()))
 
-    warnings, notes = _centring_warnings(survey), list[str]()
+    warnings = [
+        *(said for scene in scenes for said in scene._warnings),
+        *_centring_warnings(survey),
+    ]
+    notes: list[str] = []
     unexpected = not scenes[0]._files and NO_DATA in dropped.values()
     (warnings if unexpected else notes).extend(dropped_lines(dropped))
     if survey.valid < sum(survey.statuses.values()):

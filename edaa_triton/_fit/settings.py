@@ -9,6 +9,7 @@ import numpy as np
 from edaa_kernels.contract import GivenStarts, Schedule
 
 from .._base.checks import MOST_MATERIALS, flag, one_of, share, whole_number
+from .known import Known
 
 SAMPLE_ABOVE = 200_000
 SAMPLE_SIZE = 100_000
@@ -69,6 +70,9 @@ class Settings:
     sample: int | str | None = DEFAULT_AUTO
     min_brightness: float = 0.0
     method: str = "auto"
+    despike: bool = False
+    baseline: bool = False
+    known: Known | None = None
     starts: Any = None  # (U, gamma), and once checked GivenStarts
 
     def __post_init__(self) -> None:
@@ -82,7 +86,8 @@ class Settings:
         for name in ("n_runs", "n_iter", "a_steps", "b_steps"):
             setattr(self, name, whole_number(name, getattr(self, name), 1, 1_000_000))
         self.seed = whole_number("seed", self.seed, 0)
-        self.normalize = flag("normalize", self.normalize)
+        for name in ("normalize", "despike", "baseline"):
+            setattr(self, name, flag(name, getattr(self, name)))
         self.rank = whole_number("rank", self.rank, max(1, self.p - 1), None, "auto", "full")
         self.coherence = one_of("coherence", self.coherence, COHERENCES)
         self.backend = one_of("backend", self.backend, BACKENDS)
@@ -99,6 +104,16 @@ class Settings:
         self.method = one_of("method", self.method, ("auto", "cone", "edaa"))
         given = [name for name in PAPERS_OWN if not isinstance(getattr(self, name), _Unset)]
         given += ["starts"] * (self.starts is not None)
+        if self.known is not None:
+            if given or self.method == "edaa":
+                raise ValueError(
+                    f"Known materials need the cone method, so leave out {[*given, 'method'][0]}."
+                )
+            if self.p < len(self.known.names):
+                raise ValueError(
+                    f"p={self.p} counts all materials, and {len(self.known.names)} are known."
+                )
+            self.method = "cone"
         if given and self.method == "cone":
             raise ValueError(
                 f"{given[0]} is an option of the paper's method, and method='cone' has no use for "
@@ -106,6 +121,8 @@ class Settings:
             )
         if given:
             self.method = "edaa"
+        elif self.method == "auto" and self.baseline is True:  # the paper's steps need a background
+            self.method = "cone"
 
     def but(self, **changes: Any) -> Self:
         """A copy with changes that need no checking."""
@@ -116,7 +133,13 @@ class Settings:
     def record(self) -> dict[str, Any]:
         """For run.json and model.npz: the options that the method has."""
         unused = ("starts", *(PAPERS_OWN if self.method == "cone" else ()))
-        return {name: value for name, value in vars(self).items() if name not in unused}
+        record = {name: value for name, value in vars(self).items() if name not in unused}
+        return record | {"known": self.known and self.known.record()}
+
+    @property
+    def unknown(self) -> int:
+        """How many materials are to be found."""
+        return self.p - (len(self.known.names) if self.known else 0)
 
     @property
     def schedule(self) -> Schedule:

@@ -10,7 +10,7 @@ from edaa_kernels.contract import Array
 from .._base.words import count
 from .maps import Maps
 from .model import Model
-from .names import Match, unique_names
+from .names import Match, naming_doubts, unique_names
 
 FIT_TOLERANCE = 1.05
 """A run is good if its fit is within this factor of the best."""
@@ -56,6 +56,8 @@ class Fit:
     backend: str = ""
     timings: dict[str, Any] = field(default_factory=dict)
     matches: tuple[Match, ...] | None = None
+    given_names: tuple[str | None, ...] | None = None  # by the user, or of known materials
+    unmerged: "Fit | None" = None
     estimate: dict[str, Any] | None = None  # the fields of an Estimate, if p was estimated
     abundances: Array | None = None  # (p, fitted pixels), if the method had them. Never stored.
 
@@ -65,7 +67,12 @@ class Fit:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return unique_names(self.matches, self.model.p)
+        matched = [match.name for match in self.matches] if self.matches else [None] * self.model.p
+        return unique_names([own or name for own, name in zip(self.given, matched, strict=True)])
+
+    @property
+    def given(self) -> tuple[str | None, ...]:
+        return self.given_names or (None,) * self.model.p
 
     @property
     def choice(self) -> str:
@@ -103,7 +110,14 @@ class Fit:
         )
 
     def warnings_for(self, maps: Maps) -> tuple[str, ...]:
-        return maps.warnings if maps.first_pixel is None else self.warnings
+        own = self.warnings
+        if maps.first_pixel is None:
+            own = (*maps.warnings, *(f"From the fit: {warning}" for warning in own))
+        return (*own, *naming_doubts(self.matches or (), self.given))
+
+    def shares_for(self, maps: Maps) -> Array | None:
+        """The mean abundances of a scene that took no part in the fit, once they are known."""
+        return maps.shares if maps.first_pixel is None else None
 
     def notes_for(self, maps: Maps) -> tuple[str, ...]:
         return () if maps.first_pixel is None else self.notes

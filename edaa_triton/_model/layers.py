@@ -40,21 +40,23 @@ def _colour_bands(model: Model) -> list[int]:
     return [int(share * len(bands)) for share in (0.7, 0.35, 0.1)]
 
 
-def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> dict[str, Array]:
-    mean, deviation = np.empty((2, len(features), model.p), model.rule.dtype)
+def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> tuple[Array, Array]:
+    """Each pixel's abundances before any merging, and their deviation after it."""
+    mean = np.empty((len(features), (model.parts or model).p), model.rule.dtype)
+    deviation = np.empty((len(features), model.p), model.rule.dtype)
     for first in range(0, len(features), _PIXELS_AT_ONCE):
         rows = slice(first, first + _PIXELS_AT_ONCE)
         chosen, compared = model.rule.shares(features[rows], backend, compare)
         mean[rows] = chosen.T
         if compared is not None:
-            deviation[rows] = compared.std(axis=0).T
-    return {"abundances": mean, "uncertainty": deviation}
+            deviation[rows] = model.merged(compared).std(axis=0).T
+    return mean, deviation
 
 
 def map_block(
     block: Block, model: Model, recipe: Recipe, layers: Sequence[str], backend: str, place: Place
 ) -> BlockMaps:
-    e, shown = model.endmembers, _colour_bands(model)
+    e, shown = (model.parts or model).endmembers, _colour_bands(model)
     targets = {"residual": e, "fractions": model.area.spectra}
     wanted = np.vstack([e[:0], *(rows for name, rows in targets.items() if name in layers)])
     pieces = []
@@ -66,14 +68,19 @@ def map_block(
 
     found = {"colour": colour}
     if {"abundances", "uncertainty", "residual"} & set(layers):
-        found |= _shares(model, features, backend_for(backend, place), "uncertainty" in layers)
+        a, deviation = _shares(
+            model, features, backend_for(backend, place), "uncertainty" in layers
+        )
+        found |= {"abundances": model.merged(a.T).T, "uncertainty": deviation}
     if "residual" in layers:
-        a = found["abundances"].astype(np.float64)
+        a = a.astype(np.float64)
         rebuilt = np.sqrt(((a @ (e @ e.T)) * a).sum(axis=1))
-        along = (a * products[:, : model.p]).sum(axis=1)
+        along = (a * products[:, : len(e)]).sum(axis=1)
         found["residual"] = degrees(along / (rebuilt * norms))[:, None]
     if "fractions" in layers:
-        found["fractions"] = model.area.fractions(products[:, -len(model.area.spectra) :])
+        found["fractions"] = model.merged(
+            model.area.fractions(products[:, -len(model.area.spectra) :]).T
+        ).T
 
     maps = {}
     for layer in layers:

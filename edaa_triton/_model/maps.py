@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from .._base.memory import require_memory
 from .._base.progress import progress_bar
 from .._run.backends import announcing_compilation, backend_for
 from .._run.resources import Resources
-from .._scene.pixels import Pixels, Recipe, any_faulty, left_out, row_norms
+from .._scene.georeference import Frame
+from .._scene.pixels import VALID, Pixels, Recipe, any_faulty, left_out, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
 from .layers import BlockMaps, depth, map_block
@@ -22,6 +23,9 @@ from .transfer import recipe_for
 
 LARGE_SCENE = 200_000
 """Pixels above which a file is mapped only on request, with a progress bar."""
+
+
+_WORSE_RESIDUAL, _OTHER_BRIGHTNESS = 2.0, 3.0  # factors, against the fitted scene
 
 
 class Maps(Protocol):
@@ -42,8 +46,41 @@ class Maps(Protocol):
     def warnings(self) -> tuple[str, ...]:
         """About this scene, if the fit's warnings do not cover it."""
 
+    @property
+    def shares(self) -> Array | None:
+        """The mean abundances, if they are known."""
+
     def layer(self, name: str) -> Array:
         """One whole map, as (pixels, depth)."""
+
+    def fractions(self) -> tuple[Array, Frame]:
+        """As (rows, columns, p), and the pixels that they are on."""
+
+    def regrouped(self, model: Model, step: Array) -> "Maps":
+        """After a merge, which `step` (new, old) describes."""
+
+
+def _tally(maps: BlockMaps) -> Array:
+    """Sums over a block: of norms, of residuals (as if all were the median), of abundances."""
+    residual = np.nanmedian(maps.layers["residual"]) * maps.statuses[VALID]
+    return np.array([maps.norm_sum, residual, *np.nansum(maps.layers["abundances"], 0, float)])
+
+
+def _unlike(model: Model, norm: float, residual: float) -> tuple[str, ...]:
+    found, usual, ratio = [], model.usual_residual, norm / model.area.unit
+    if usual is not None and residual > _WORSE_RESIDUAL * usual + 1:
+        found.append(
+            f"The model fits this scene poorly: the median residual is {residual:.1f} degrees, "
+            f"against {usual:.1f} in the fitted scene. It may hold other materials, or be "
+            "calibrated differently."
+        )
+    if not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
+        affected = "fractions and areas" if model.recipe.normalize else "all the maps"
+        found.append(
+            f"This scene is {ratio:.3g} times as bright as the fitted one. If it is in other "
+            f"units, convert it: {affected} depend on them."
+        )
+    return tuple(found)
 
 
 @dataclass
@@ -57,7 +94,9 @@ class SceneMaps:
     first_pixel: int | None = None
     norm_sums: Array | None = None  # of each block when it was fitted
     cautions: tuple[str, ...] = ()  # about the recipe
-    statuses: Counter[int] = field(default_factory=Counter)  # known after a whole pass
+    statuses: Counter[int] = field(default_factory=Counter)  # this and the rest: after a whole pass
+    shares: Array | None = None
+    unlike: tuple[str, ...] = ()  # how a new scene differs from the fitted one
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -65,6 +104,11 @@ class SceneMaps:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        return (*self.left_out, *self.unlike)
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The warnings about bands and pixels alone."""
         new_faults = self.first_pixel is None and any_faulty(self.statuses)
         return (*self.cautions, *([left_out(self.statuses)] if new_faults else []))
 
@@ -84,6 +128,8 @@ class SceneMaps:
                 e = self.model.endmembers * self.recipe.scale
                 some = Pixels(np.zeros(len(e)), e, row_norms(e))
                 rule.shares(rule.features(some, self.recipe, False), backend, False)
+        new, tallies = self.first_pixel is None, []
+        layers = [*{*layers, "abundances", "residual"}] if new else layers
         shared = self.model, self.recipe, layers, resources.backend, executor.place
         with progress_bar(total > LARGE_SCENE and resources.progress, "mapping") as told:
             for i, maps in enumerate(executor.map(map_block, self.scene._blocks(), *shared)):
@@ -95,9 +141,23 @@ class SceneMaps:
                         "map needs them. For the new values use result.apply(X)."
                     )
                 statuses += maps.statuses
+                if new and maps.statuses[VALID]:
+                    tallies.append(_tally(maps))
                 told(maps.first / total)
                 yield maps
         self.statuses = statuses
+        if tallies:
+            norm, residual, *shares = np.sum(tallies, axis=0) / statuses[VALID]
+            self.shares, self.unlike = np.array(shares), _unlike(self.model, norm, residual)
+
+    def fractions(self) -> tuple[Array, Frame]:
+        frame = self.scene._frame
+        return self.layer("fractions").reshape(*frame.shape, -1), frame
+
+    def regrouped(self, model: Model, step: Array) -> Self:
+        return replace(
+            self, model=model, shares=None if self.shares is None else step @ self.shares
+        )
 
     def layer(self, name: str) -> Array:
         shape, dtype = (self.scene._n_pixels, depth(name, self.model)), self.model.rule.dtype
@@ -119,7 +179,7 @@ def maps_of(
     if first_pixel is not None:
         return SceneMaps(scene, model, model.recipe, resources, first_pixel)
     recipe, cautions = recipe_for(scene, model, resources.executor())
-    return SceneMaps(scene, model, recipe, resources, cautions=cautions)
+    return SceneMaps(scene, model, recipe, resources, cautions=(*scene._warnings, *cautions))
 
 
 def surveyed_maps(survey: Survey, model: Model, resources: Resources) -> Iterator[SceneMaps]:

@@ -59,6 +59,13 @@ class Model:
     endmembers: Array  # (p, bands used), on the scale of prepared pixels
     brightness: Array  # (p,): what turns each endmember into the input's units
     area: AreaModel
+    usual_residual: float | None = None  # the median over the fitted pixels, in degrees
+    parts: "Model | None" = None  # if materials were merged: the model before that
+    groups: Array | None = None  # (p, parts.p): 1 where a material holds a part
+
+    def merged(self, shares: Array) -> Array:
+        """(..., parts, N) as (..., p, N)."""
+        return shares if self.groups is None else self.groups.astype(shares.dtype) @ shares
 
     @property
     def p(self) -> int:

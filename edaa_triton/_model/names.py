@@ -1,85 +1,139 @@
-"""Naming endmembers after the nearest spectra of a library."""
+"""Naming endmembers after the spectra of a library that match them, if any stands out."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from .._base.angles import angles_between
-from .._scene.resample import resample
+from .._base.words import band_ranges, count, listing
+from .._scene.cleaning import without_baseline
 from .._scene.scene import Scene
-from .._scene.spectral_axis import Axis
+from .._scene.spectral_axis import Axis, within
+from .features import feature_angles, features
+from .library import LEAST_OVERLAP, no_overlap, on_model_bands
 from .model import Model
 
 MAX_ANGLE = 10.0
 _CANDIDATES = 4
-_LEAST_OVERLAP = 0.5  # of the scene's bands
+_STANDS_OUT = 1.6  # how much worse than the best every other material must match
+_SAMPLE_CODE = re.compile(r"(?<=\S)[\s_]+(?:[(<]|[^\s_]*\d|[A-Z]{2,}\b).*")
 
 
 @dataclass(frozen=True)
 class Match:
     name: str | None
-    """The nearest library spectrum, or None if even that is a poor match."""
+    """The library spectrum that matches best, or None if that is a poor match or ambiguous."""
     candidates: tuple[tuple[str, float], ...]
-    """The nearest spectra with their angles in degrees, the nearest first."""
+    """The best matches with their spectral angles in degrees, the best first."""
+    ambiguous: tuple[str, ...] = ()
+    """If different materials match about equally, the best sample of each."""
 
     @property
     def angle(self) -> float:
         return self.candidates[0][1]
 
 
-def unique_names(matches: tuple[Match, ...] | None, p: int) -> tuple[str, ...]:
-    found = [match.name for match in matches] if matches else [None] * p
+def material_of(name: str) -> str:
+    """A name without its sample's code: "Alunite GDS84 Na03" is a sample of "alunite"."""
+    found = _SAMPLE_CODE.search(name)
+    numbered = found and re.fullmatch(r"[\s_]+\d{1,2}", found[0])  # "polymer 2" may be another
+    return (name if numbered else _SAMPLE_CODE.sub("", name)).casefold()
+
+
+def unique_names(found: Sequence[str | None]) -> tuple[str, ...]:
     names = [name or f"material {j + 1}" for j, name in enumerate(found)]
     uses = Counter(names)
     return tuple(name if uses[name] == 1 else f"{name} ({j + 1})" for j, name in enumerate(names))
 
 
-def library_on_bands(library: Scene, axis: Axis) -> Array:
-    """The library as (spectra, bands) on a scene's bands, NaN where it does not cover them."""
-    if not isinstance(library, Scene) or library.row_names is None:
-        raise TypeError("The library must be a table of spectra or an ENVI spectral library.")
-    n_bands, wavelengths, fwhm = axis.n_bands, axis.wavelengths, axis.fwhm
-    spectra = library.data[:, 0].astype(np.float64)
-    spectra[:, list(library._flagged)] = np.nan
-    if wavelengths is not None and library.wavelengths is not None:
-        return np.array([resample(row, library.wavelengths, wavelengths, fwhm) for row in spectra])
-    if spectra.shape[1] != n_bands:
-        lacking = "The scene" if wavelengths is None else library._name
-        raise ValueError(
-            f"{lacking} has no wavelengths, so the library's {spectra.shape[1]} bands cannot be "
-            f"resampled to the scene's {n_bands}."
-        )
-    return spectra
+def naming_doubts(matches: Sequence[Match], given: Sequence[str | None]) -> list[str]:
+    """About the materials that have no `given` name."""
+    found, sharing = [], defaultdict[str, list[int]](list)
+    for j, match in enumerate(matches):
+        if match.ambiguous and not given[j]:
+            found.append(
+                f"The name of material {j + 1} is ambiguous: {listing(match.ambiguous, 5)} match "
+                "about equally."
+            )
+        elif match.name and not given[j]:
+            sharing[material_of(match.name)].append(j)
+    return found + [
+        f"Materials {band_ranges(same)} all match {name}. If they are variants of it, merge them."
+        for name, same in sharing.items()
+        if len(same) > 1
+    ]
 
 
-def on_model_bands(model: Model, library: Scene) -> Array:
-    return library_on_bands(library, model.axis)[:, model.recipe.bands]
+def _distances(x: Array, ours: Array, theirs: Array, in_range: Array) -> tuple[Array, Array]:
+    """(p, spectra): the spectral angle, and that with the angle between features added."""
+    angles, distances = np.full((2, len(ours), len(theirs)), np.inf)
+    coverings, which = np.unique(np.isfinite(theirs), axis=0, return_inverse=True)
+    for k, shared in enumerate(coverings):
+        if (
+            shared.mean() >= LEAST_OVERLAP
+            and (shared & in_range).sum() >= LEAST_OVERLAP * in_range.sum()
+        ):
+            rows, used = which.ravel() == k, shared & in_range
+            angles[:, rows] = angles_between(ours[:, used], theirs[rows][:, used])
+            shapes = (features(x[used], spectra[:, used]) for spectra in (ours, theirs[rows]))
+            distances[:, rows] = angles[:, rows] / 2 + feature_angles(*shapes)
+    return angles, distances
 
 
-def identify(model: Model, library: Scene, max_angle: float) -> tuple[Match, ...]:
+def _match(names: Sequence[str], angles: Array, distances: Array, max_angle: float) -> Match:
+    ranked = [i for i in np.lexsort((distances, angles > max_angle)) if np.isfinite(distances[i])]
+    best_samples: dict[str, int] = {}
+    for i in ranked:
+        best_samples.setdefault(material_of(names[i]), i)
+    best, *others = best_samples.values()
+    candidates = tuple((names[i], float(angles[i])) for i in ranked[:_CANDIDATES])
+    if angles[best] > max_angle:
+        return Match(None, candidates)
+    if rivals := [names[i] for i in others if distances[i] <= _STANDS_OUT * distances[best]]:
+        return Match(None, candidates, (names[best], *rivals))
+    # Something is always the best, so a loose match must also have like features, or stand far out.
+    alone = all(angles[i] >= 2 * angles[best] for i in others)
+    good = angles[best] <= max_angle / 2 or alone or distances[best] <= 2.5 * max_angle
+    return Match(names[best] if good else None, candidates)
+
+
+def identify(
+    model: Model, library: Scene, max_angle: float, feature_range: Any = None
+) -> tuple[Match, ...]:
     if not 0 <= max_angle <= 180:
         raise ValueError(f"max_angle must be from 0 to 180 degrees, not {max_angle}.")
-    spectra = on_model_bands(model, library)
-    rows = []
-    for name, spectrum in zip(library.row_names or (), spectra, strict=True):
-        shared = np.isfinite(spectrum)
-        if shared.mean() >= _LEAST_OVERLAP:
-            angles = angles_between(model.endmembers[:, shared], spectrum[None, shared])
-            rows.append((name, angles[:, 0]))
-    if not rows:
+    bands, wavelengths = model.recipe.bands, model.axis.wavelengths
+    x = bands.astype(np.float64) if wavelengths is None else wavelengths[bands]
+    order, theirs = np.argsort(x, kind="stable"), on_model_bands(model, library)
+    whole = np.isfinite(theirs).all(axis=1)
+    theirs[whole] = without_baseline(theirs[whole], model.recipe.baseline)
+    in_range = feature_bands(model.axis, feature_range)[bands]
+    angles, distances = _distances(
+        x[order], model.endmembers[:, order], theirs[:, order], in_range[order]
+    )
+    if np.isinf(angles).all():
+        raise no_overlap(library, model.axis)
+    return tuple(
+        _match(library.row_names or (), *pair, max_angle)
+        for pair in zip(angles, distances, strict=True)
+    )
+
+
+def feature_bands(axis: Axis, span: Any) -> Array:
+    if span is None:
+        return np.ones(axis.n_bands, bool)
+    if np.shape(span) != (2,) or axis.wavelengths is None:
+        raise ValueError("feature_range must be (low, high), for a scene that has wavelengths.")
+    inside = np.isin(np.arange(axis.n_bands), within(axis.wavelengths, [span]))
+    if inside.sum() < 5:
         raise ValueError(
-            f"No spectrum of {library._name} covers half of the scene's bands. Check that both "
-            "have wavelengths in the same units, or keep to the common range with --exclude."
+            f"feature_range holds {count(int(inside.sum()), 'band')}, and needs 5. The scene "
+            f"spans {axis.span}."
         )
-    matches = []
-    for j in range(model.p):
-        nearest = sorted(((name, float(angles[j])) for name, angles in rows), key=lambda c: c[1])
-        name, angle = nearest[0]
-        # In a large library something is always fairly near, so a loose match must also stand out.
-        rival = next((other for label, other in nearest if label != name), np.inf)
-        good = angle <= max_angle / 2 or angle <= min(max_angle, rival / 2)
-        matches.append(Match(name if good else None, tuple(nearest[:_CANDIDATES])))
-    return tuple(matches)
+    return inside

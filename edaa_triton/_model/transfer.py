@@ -1,4 +1,4 @@
-"""Lining up a scene's bands with a model's, and filling in the few that the scene lacks."""
+"""A model's recipe for another scene: its bands lined up, filled in or resampled."""
 
 from dataclasses import replace
 
@@ -9,31 +9,13 @@ from edaa_kernels.contract import Array
 from .._base.words import band_ranges, count
 from .._run.executor import Local
 from .._scene.pixels import Recipe
+from .._scene.resample import line_up, resampling_matrix
 from .._scene.scene import Scene
+from .._scene.spectral_axis import Axis
 from .model import Model, Subspace
 
 MOST_MISSING = 0.1
-_SHIFT_ALLOWED = 0.25  # of the usual spacing between bands: recalibration, not another sensor
-
-
-def line_up(scene: Scene, n_bands: int, wavelengths: Array | None, other: str) -> Array:
-    """For each of another's bands, the scene's band that is the same one."""
-    if scene.shape[-1] != n_bands:
-        raise ValueError(
-            f"The bands differ: {scene._name} has {scene.shape[-1]:,} and {other} has {n_bands:,}."
-        )
-    bands = np.arange(n_bands)
-    if scene.wavelengths is None or wavelengths is None or n_bands == 1:
-        return bands
-    bands[np.argsort(wavelengths, kind="stable")] = np.argsort(scene.wavelengths, kind="stable")
-    shifts = np.abs(scene.wavelengths[bands] - wavelengths)
-    if shifts.max() > _SHIFT_ALLOWED * np.median(np.diff(np.sort(wavelengths))):
-        worst = shifts.argmax()
-        raise ValueError(
-            f"The bands differ: {scene._name} has a band at {scene.wavelengths[bands[worst]]:g} "
-            f"where {other} has {wavelengths[worst]:g}. Is it from another sensor?"
-        )
-    return bands
+_LEAST_COMMON = 0.2  # of the model's bands, for another sensor
 
 
 def _fill_matrix(seen: Subspace, present: Array) -> Array:
@@ -46,11 +28,55 @@ def _fill_matrix(seen: Subspace, present: Array) -> Array:
     return fill
 
 
+def _resampling(
+    scene: Scene, theirs: Axis, model: Model, executor: Local
+) -> tuple[Recipe, tuple[str, ...]]:
+    """The model's bands as the fitted scene's mean and covariance predict them from the scene's.
+
+    What that prediction leaves unexplained is resampled and added, so that it shows as a residual.
+    """
+    ours, seen = model.axis.some(model.recipe.bands), model.subspace
+    bands = np.setdiff1d(np.arange(theirs.n_bands), list(scene._dropped(executor)))
+    onto_theirs = resampling_matrix(ours, theirs.some(bands))
+    bands, onto_theirs = bands[common := onto_theirs.any(axis=0)], onto_theirs[:, common]
+    onto_ours = resampling_matrix(theirs.some(bands), ours)
+    covered = onto_ours.any(axis=0)
+    if covered.mean() < _LEAST_COMMON or len(bands) < (model.parts or model).p:
+        raise ValueError(
+            f"{scene._name} ({theirs.span}) and the model ({ours.span}) have too little in "
+            f"common: {count(len(bands), 'band')} of the scene, over {covered.mean():.0%} of the "
+            "model's. Is it from another sensor, or in other units?"
+        )
+    basis = np.column_stack([seen.centre, seen.axes * seen.spreads])
+    known, noise = onto_theirs.T @ basis, max(seen.spreads[-1] ** 2, 1e-12)
+    predict = known @ np.linalg.solve(known.T @ known + noise * np.eye(basis.shape[1]), basis.T)
+    fill = predict + (np.eye(len(bands)) - predict @ onto_theirs) @ onto_ours
+    said = (
+        f"{scene._name} has other bands than the model. {len(bands)} of its {theirs.n_bands} were "
+        f"resampled, over their common range, {theirs.some(bands).span}."
+    )
+    if not covered.all():
+        said += (
+            f" The model's {count(int((~covered).sum()), 'other band')} were estimated from "
+            "those, so materials that differ only there cannot be told apart."
+        )
+    return replace(model.recipe, bands=bands, fill=fill), (said,)
+
+
 def recipe_for(scene: Scene, model: Model, executor: Local) -> tuple[Recipe, tuple[str, ...]]:
     """The model's recipe on the bands of another scene, and any warning about that."""
-    bands = line_up(scene, model.axis.n_bands, model.axis.wavelengths, "the model")[
-        model.recipe.bands
-    ]
+    theirs = scene._axis.like(model.axis, scene._name)
+    try:
+        bands = line_up(
+            replace(scene, wavelengths=theirs.wavelengths),
+            model.axis.n_bands,
+            model.axis.wavelengths,
+            "the model",
+        )[model.recipe.bands]
+    except ValueError as error:
+        if theirs.wavelengths is None or model.axis.wavelengths is None:
+            raise ValueError(f"{error} To resample, both need wavelengths.") from None
+        return _resampling(scene, theirs, model, executor)
     present = ~np.isin(bands, list(scene._dropped(executor)))
     recipe = replace(model.recipe, bands=bands[present])
     if present.all():

@@ -1,8 +1,9 @@
-"""Files of named arrays, behind one interface: HDF5, netCDF, MATLAB and NumPy."""
+"""Opening files of named arrays: HDF5, netCDF, Zarr, MATLAB and NumPy."""
 
+import base64
+import struct
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,73 +12,10 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
-from .cubes import Axes, FileCube, Hdf5Cube, RawCube, require_loadable
+from .container import Container, Variable
+from .cubes import Axes, FileCube, RawCube, ZarrCube
 from .file import File
-from .text import as_text
-
-
-@dataclass(frozen=True)
-class Variable:
-    shape: tuple[int, ...]  # as the file's users see it
-    numeric: bool = True
-    attrs: dict[str, Any] = field(default_factory=dict)
-    dims: tuple[str, ...] = ()  # the variable that holds each axis' coordinates, or ""
-
-
-@dataclass(frozen=True)
-class Container:
-    path: Path
-    format: str
-    variables: dict[str, Variable]
-    loader: Callable[[Path, str], Array]
-    by_blocks: Callable[[str, Axes], FileCube] | None = None  # for a variable with three axes
-
-    def load(self, name: str) -> Array:
-        require_loadable(self.path, self.variables[name].shape, 8)
-        return self.loader(self.path, name)
-
-    def find(self, *names: str) -> str | None:
-        """The first variable with one of these names, in any group and any letter case."""
-        found = {name.rpartition("/")[2].lower(): name for name in reversed(self.variables)}
-        return next((found[name.lower()] for name in names if name.lower() in found), None)
-
-
-def _load_hdf5(path: Path, name: str) -> Array:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        return np.asarray(file[name][()])
-
-
-def _load_matlab_73(path: Path, name: str) -> Array:
-    return _load_hdf5(path, name).T
-
-
-def hdf5_container(path: Path, matlab: bool) -> Container:
-    import h5py
-
-    variables = {}
-
-    def visit(name: str, node: Any) -> None:
-        if not isinstance(node, h5py.Dataset) or name.startswith("#") or node.shape is None:
-            return
-        attrs = {key: node.attrs[key] for key in node.attrs if not key.endswith("_LIST")}
-        placeholder = "not a netCDF variable" in as_text(attrs.get("NAME", ""))
-        numeric = node.dtype.kind in "biuf" and as_text(attrs.get("MATLAB_class", "")) != "char"
-        dims = tuple(dim[0].name[1:] if len(dim) else dim.label for dim in node.dims)
-        if not placeholder:
-            variables[name] = Variable(node.shape[:: -1 if matlab else 1], numeric, attrs, dims)
-
-    def by_blocks(name: str, axes: Axes) -> FileCube:
-        with h5py.File(path, "r") as file:
-            return Hdf5Cube(path, [file[name]], tuple(2 - a for a in axes) if matlab else axes)
-
-    with h5py.File(path, "r") as file:
-        file.visititems(visit)
-        kind = "netCDF" if "_NCProperties" in file.attrs else "HDF5"
-    if matlab:
-        return Container(path, "MATLAB v7.3", variables, _load_matlab_73, by_blocks)
-    return Container(path, kind, variables, _load_hdf5, by_blocks)
+from .hdf5 import hdf5_container
 
 
 def _load_netcdf_3(path: Path, name: str) -> Array:
@@ -92,10 +30,13 @@ def netcdf_3_container(path: Path) -> Container:
 
     with path.open("rb") as stream, netcdf_file(stream, mmap=True) as file:
         variables = {
-            name: Variable(v.shape, v.typecode() != "c", dict(v._attributes), v.dimensions)
+            name: Variable(
+                v.shape, v.typecode() != "c", dict(v._attributes), v.dimensions, v.data.dtype
+            )
             for name, v in file.variables.items()
         }
-    return Container(path, "netCDF", variables, _load_netcdf_3)
+        groups = {"": dict(file._attributes)}
+    return Container(path, "netCDF", variables, _load_netcdf_3, None, groups)
 
 
 def _matlab(reader: Callable[..., Any], path: Path, **options: Any) -> Any:
@@ -142,9 +83,13 @@ def npy_container(path: Path) -> Container:
         raise FormatError(f"{path.name} holds {dtype} values, not real numbers.")
 
     def by_blocks(name: str, axes: Axes) -> FileCube:
+        stored, axes = (
+            tuple(shape[a] for a in sorted(axes)),
+            tuple(sorted(axes).index(a) for a in axes),
+        )
         if fortran:
-            return RawCube(path, shape[::-1], tuple(2 - a for a in axes), dtype, offset, False)
-        return RawCube(path, shape, axes, dtype, offset, False)
+            return RawCube(path, stored[::-1], tuple(2 - a for a in axes), dtype, offset, False)
+        return RawCube(path, stored, axes, dtype, offset, False)
 
     return Container(path, "NumPy", {"array": Variable(shape)}, _load_numpy, by_blocks)
 
@@ -162,7 +107,59 @@ def npz_container(path: Path) -> Container:
     return Container(path, "NumPy", variables, _load_numpy)
 
 
+def is_zarr(path: Path) -> bool:
+    return (
+        any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+        if path.is_dir()
+        else False
+    )
+
+
+def _zarr_array(path: Path, name: str) -> Any:
+    import zarr
+
+    root: Any = zarr.open(str(path), mode="r")
+    return root if isinstance(root, zarr.Array) else root[name]
+
+
+def _load_zarr(path: Path, name: str) -> Array:
+    return np.asarray(_zarr_array(path, name)[...])
+
+
+def zarr_container(path: Path) -> Container:
+    import zarr
+
+    root: Any = zarr.open(str(path), mode="r")
+    nodes = (
+        {"array": root}
+        if isinstance(root, zarr.Array)
+        else {"": root, **dict(root.members(max_depth=None))}
+    )
+    variables, groups = {}, {}
+    for name, node in nodes.items():
+        attrs = dict(node.attrs)
+        if not isinstance(node, zarr.Array):
+            groups[name] = attrs
+            continue
+        named = attrs.get("_ARRAY_DIMENSIONS") or getattr(node.metadata, "dimension_names", None)
+        if isinstance(
+            fill := attrs.get("_FillValue"), str
+        ):  # as xarray writes a float in version 3
+            attrs["_FillValue"] = struct.unpack("<d", base64.b64decode(fill))[0]
+        elif "_ARRAY_DIMENSIONS" in attrs and node.fill_value:
+            attrs.setdefault("_FillValue", node.fill_value)
+        dims = tuple("".join(name.rpartition("/")[:2]) + (dim or "") for dim in named or ())
+        variables[name] = Variable(node.shape, node.dtype.kind in "biuf", attrs, dims, node.dtype)
+
+    def by_blocks(name: str, axes: Axes) -> FileCube:
+        return ZarrCube(path, _zarr_array(path, name), axes)
+
+    return Container(path, "Zarr", variables, _load_zarr, by_blocks, groups)
+
+
 def open_container(file: File) -> Container | None:
+    if is_zarr(file.path):
+        return zarr_container(file.path)
     path, head = file.path, file.head
     if file.is_hdf5:
         return hdf5_container(path, matlab=head.startswith(b"MATLAB"))

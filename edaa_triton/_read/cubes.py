@@ -1,11 +1,12 @@
 """Cubes in files. Slicing one reads nothing, `np.asarray` reads it, and it pickles as a path."""
 
 import gzip
+import struct
 import threading
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import lru_cache
@@ -19,6 +20,7 @@ from edaa_kernels.contract import Array
 from .._base.errors import FormatError
 from .._base.memory import require_memory
 from .._base.words import dimensions, size
+from .._scene.blocks import Coding
 
 Axes = tuple[int, ...]
 """Where a stored array has the scene's rows, columns and bands."""
@@ -36,7 +38,7 @@ def blaming(path: Path) -> Iterator[None]:
         raise
     except (
         *(OSError, ValueError, KeyError, IndexError, TypeError, EOFError, RuntimeError),
-        *(OverflowError, zlib.error, zipfile.BadZipFile),
+        *(OverflowError, AttributeError, zlib.error, zipfile.BadZipFile, struct.error),
     ) as error:
         cause = " ".join(str(error.__cause__ or error).split())
         raise FormatError(f"{path.name} is damaged or truncated: {cause}") from error
@@ -44,6 +46,8 @@ def blaming(path: Path) -> Iterator[None]:
 
 def require_plausible(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
     claimed, stored = itemsize * float(np.prod(shape, dtype=float)), path.stat().st_size
+    if path.is_dir():
+        stored = sum(file.stat().st_size for file in path.rglob("*")) if claimed > 256e6 else 0
     if claimed > max(256e6, _MOST_COMPRESSION * stored):
         raise FormatError(
             f"{path.name} claims {dimensions(shape)} values ({size(claimed)}), but it holds only "
@@ -51,12 +55,38 @@ def require_plausible(path: Path, shape: tuple[int, ...], itemsize: int) -> None
         )
 
 
+class _SmallCache:
+    """GDAL's cache is the whole process's, so the last thread to leave puts it back as it was."""
+
+    users, before = 0, None
+
+    def __enter__(self) -> None:
+        from rasterio.env import get_gdal_config, set_gdal_config
+
+        with _one_at_a_time:
+            if not self.users:
+                self.before = get_gdal_config("GDAL_CACHEMAX")
+                set_gdal_config("GDAL_CACHEMAX", 64_000_000)
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        from rasterio.env import set_gdal_config
+
+        with _one_at_a_time:
+            self.users -= 1
+            if not self.users:
+                set_gdal_config("GDAL_CACHEMAX", self.before)
+
+
+_small_cache = _SmallCache()
+
+
 @contextmanager
 def open_raster(path: Any, *arguments: Any, **options: Any) -> Iterator[Any]:
     """A rasterio dataset that is quiet about a missing georeference and keeps a small cache."""
     import rasterio
 
-    with rasterio.Env(GDAL_CACHEMAX=64_000_000, GDAL_PAM_ENABLED="w" not in arguments):
+    with _small_cache, rasterio.Env(GDAL_PAM_ENABLED="w" not in arguments):
         with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             dataset = rasterio.open(path, *arguments, **options)
@@ -70,13 +100,15 @@ class FileCube:
     chunk_rows = 1
     """Rows that the file stores together, and that are best read together."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], dtype: Any) -> None:
+    def __init__(self, path: Path, shape: tuple[int, ...], dtype: Any, alone: bool = True) -> None:
+        """`alone`: whether all the values are in that one file."""
         self.path, self.dtype = path, np.dtype(dtype)
         if self.dtype.kind not in "biuf":
             raise FormatError(f"{path.name} holds {self.dtype} values, not real numbers.")
         if min(shape) < 1:
             raise FormatError(f"{path.name} is empty: {dimensions(shape)}.")
-        require_plausible(path, shape, self.dtype.itemsize)
+        if alone:
+            require_plausible(path, shape, self.dtype.itemsize)
         self._rows, self._columns, self._depth = range(shape[0]), range(shape[1]), shape[2:]
 
     @property
@@ -98,8 +130,11 @@ class FileCube:
         raise NotImplementedError
 
 
-def _stored_index(axes: Axes, rows: slice, columns: slice) -> tuple[slice, ...]:
-    return tuple((rows, columns, slice(None))[axes.index(axis)] for axis in range(3))
+def stored_index(axes: Axes, rows: slice, columns: slice, ndim: int = 3) -> tuple[Any, ...]:
+    """Any further axes have a length of one."""
+    return tuple(
+        (rows, columns, slice(None))[axes.index(a)] if a in axes else 0 for a in range(ndim)
+    )
 
 
 class RawCube(FileCube):
@@ -128,7 +163,7 @@ class RawCube(FileCube):
         stored, row_axis = self.stored, self.axes[0]
         if row_axis == 2:  # rows are scattered all through the file
             whole = np.memmap(self.path, self.dtype, "r", self.offset, stored)
-            return np.array(whole[_stored_index(self.axes, rows, columns)]).transpose(self.axes)
+            return np.array(whole[stored_index(self.axes, rows, columns)]).transpose(self.axes)
         shape = (*stored[:row_axis], rows.stop - rows.start, *stored[row_axis + 1 :])
         values = np.empty(shape, self.dtype)
         row_bytes = self.dtype.itemsize * int(np.prod(stored[row_axis + 1 :]))
@@ -141,44 +176,69 @@ class RawCube(FileCube):
 
 
 class RasterCube(FileCube):
-    """Anything that rasterio reads."""
+    """Some bands, counted from 1, of anything that rasterio reads."""
 
-    def __init__(self, path: Path, dataset: Any) -> None:
-        kind = dataset.dtypes[0].replace("complex_int16", "complex64")
-        super().__init__(path, (dataset.height, dataset.width, dataset.count), kind)
+    def __init__(self, path: Path, dataset: Any, bands: Sequence[int]) -> None:
+        kinds = [dataset.dtypes[band - 1].replace("complex_int16", "complex64") for band in bands]
+        shape = dataset.height, dataset.width, len(bands)
+        super().__init__(path, shape, np.result_type(*set(kinds)), alone=dataset.driver == "GTiff")
         self.driver, self.chunk_rows = dataset.driver, dataset.block_shapes[0][0]
+        self.bands, self.mixed = list(bands), len(set(kinds)) > 1
 
     def read(self, rows: slice, columns: slice) -> Array:
         with open_raster(self.path, driver=self.driver) as dataset:
             window = (rows.start, rows.stop), (columns.start, columns.stop)
-            values: Array = dataset.read(window=window).transpose(1, 2, 0)
+            if self.mixed:
+                return np.dstack([dataset.read(band, window=window) for band in self.bands])
+            values: Array = dataset.read(self.bands, window=window).transpose(1, 2, 0)
         return values
 
 
-class Hdf5Cube(FileCube):
-    """Datasets side by side along the bands, of which `bands` picks and orders some."""
+class RasterPresence(FileCube):
+    """(rows, columns): false where GDAL's mask, or the `alpha` band, hides a pixel."""
 
-    def __init__(
-        self, path: Path, datasets: list[Any], axes: Axes, bands: Array | None = None
-    ) -> None:
-        rows, columns, depth = (datasets[0].shape[axis] for axis in axes)
-        if any(
-            dataset.shape[axes[0]] != rows or dataset.shape[axes[1]] != columns
-            for dataset in datasets
-        ):
-            raise FormatError(f"The cubes in {path.name} are not on one grid.")
-        shape = rows, columns, depth if bands is None else len(bands)
-        super().__init__(path, shape, datasets[0].dtype)
-        self.names, self.axes, self.bands = [dataset.name for dataset in datasets], axes, bands
-        self.chunk_rows = datasets[0].chunks[axes[0]] if datasets[0].chunks else 1
+    def __init__(self, cube: RasterCube, alpha: int | None) -> None:
+        super().__init__(cube.path, cube.shape[:2], bool, alone=False)
+        self.driver, self.alpha = cube.driver, alpha
 
     def read(self, rows: slice, columns: slice) -> Array:
-        import h5py
+        with open_raster(self.path, driver=self.driver) as dataset:
+            source = dataset.read if self.alpha else dataset.read_masks
+            window = (rows.start, rows.stop), (columns.start, columns.stop)
+            return np.asarray(source(self.alpha or 1, window=window) > 0)
 
-        index = _stored_index(self.axes, rows, columns)
-        with h5py.File(self.path, "r") as file:
-            parts: list[Array] = [file[name][index].transpose(self.axes) for name in self.names]
-        return parts[0] if self.bands is None else np.concatenate(parts, axis=2)[..., self.bands]
+
+class ZarrCube(FileCube):
+    def __init__(self, path: Path, array: Any, axes: Axes) -> None:
+        super().__init__(path, tuple(array.shape[axis] for axis in axes), array.dtype)
+        self.array, self.axes, self.chunk_rows = array, axes, array.chunks[axes[0]]
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        values = self.array[stored_index(self.axes, rows, columns, self.array.ndim)]
+        return np.asarray(values).transpose(np.argsort(np.argsort(self.axes)))
+
+
+class StackCube(FileCube):
+    """Cubes on one grid, side by side along the bands. Each one's no-data values become NaN."""
+
+    def __init__(self, cubes: Sequence[FileCube], fills: Sequence[Sequence[float]]) -> None:
+        shape = (*cubes[0].shape[:2], sum(cube.shape[2] for cube in cubes))
+        super().__init__(
+            cubes[0].path, shape, np.result_type(np.float32, *(c.dtype for c in cubes)), alone=False
+        )
+        self.cubes, self.fills, self.chunk_rows = cubes, fills, cubes[0].chunk_rows
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        parts = (np.asarray(cube[rows, columns]) for cube in self.cubes)
+        return np.concatenate(
+            [
+                np.where(
+                    np.isin(x, Coding(tuple(fills)).fills(x.dtype)), np.nan, x.astype(self.dtype)
+                )
+                for x, fills in zip(parts, self.fills, strict=True)
+            ],
+            axis=2,
+        )
 
 
 @lru_cache(maxsize=1)

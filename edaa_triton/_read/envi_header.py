@@ -2,6 +2,7 @@
 
 import glob
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,27 @@ from edaa_kernels.contract import Array
 from .._base.errors import FormatError
 from .._scene.blocks import Coding
 from .._scene.georeference import Georeference
-from .._scene.spectral_axis import flagged_by_file, spectral_axis
+from .._scene.spectral_axis import flagged_by_file, known_units, spectral_axis, wavelengths_in_names
 from .cubes import open_raster
 from .file import File
 from .text import decode
 
 _LARGEST = 20_000_000
 _BINARY = {"", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".lib", ".gz"}
-_COMPANIONS = {".hdr", ".xml", ".csv", ".txt", ".png", ".jpg", ".json", ".sta", ".enp", ".ovr"}
+_COMPANIONS = {
+    ".hdr",
+    ".xml",
+    ".csv",
+    ".txt",
+    ".png",
+    ".jpg",
+    ".json",
+    ".sta",
+    ".enp",
+    ".ovr",
+    ".prj",
+    ".stx",
+}
 _MAP_KEYS = ("map info", "projection info", "coordinate system string")
 
 
@@ -62,6 +76,10 @@ class Header:
 
 def is_header(head: bytes) -> bool:
     return re.match(r"\s*(;.*\n\s*)*ENVI(?!\sASCII)\b", decode(head), re.IGNORECASE) is not None
+
+
+def is_esri_header(head: bytes) -> bool:
+    return not is_header(head) and re.search(r"(?im)^\s*nrows\s", decode(head)) is not None
 
 
 def parse_header(text: str, name: str) -> Header:
@@ -131,6 +149,11 @@ def map_info(fields: dict[str, str]) -> Georeference | None:
     clean["map info"] = re.sub(
         r"(?i)(rotation|units)\s*=\s*", lambda found: f"{found[1].lower()}=", clean["map info"]
     )
+    # GDAL does not rotate the way from the tie point to the corner, so it is told they are one.
+    words, tie = clean["map info"].split(","), (1.0, 1.0)
+    with suppress(ValueError, IndexError):
+        tie = float(words[1]), float(words[2])
+        clean["map info"] = ",".join([words[0], " 1", " 1", *words[3:]])
     lines += [f"{key} = {{{value}}}" for key, value in clean.items()]
     with MemoryFile(b"\0\0", filename="pixel.img") as pixel:
         folder = pixel.name.split("/")[2]
@@ -138,7 +161,8 @@ def map_info(fields: dict[str, str]) -> Georeference | None:
             MemoryFile("\n".join([*lines, ""]).encode(), dirname=folder, filename="pixel.hdr"),
             open_raster(pixel.name, driver="ENVI") as dataset,
         ):
-            return georeference_of(dataset)
+            place = georeference_of(dataset)
+    return place and place._shifted(1 - tie[0], 1 - tie[1])
 
 
 def binary_beside(path: Path, header: Header) -> Path:
@@ -173,16 +197,23 @@ def band_fields(header: Header, bands: int, notes: list[str], image: bool = True
         factors.append(default if values is None else values)
     divisor, nodata = header.number("reflectance scale factor"), header.number("data ignore value")
     gain, offset = (factor / (divisor or 1) for factor in factors)
-    units, fwhm = header.text("wavelength units"), header.numbers("fwhm")
+    values: Any = header.numbers("wavelength")
+    units = header.text("wavelength units")
+    if known_units(units)[0] is None:
+        units = "".join(header.words("z plot titles")[:1])
+    if values is None and image:
+        values, units = wavelengths_in_names(header.words("band names"))
     return {
         "_coding": Coding(() if nodata is None else (nodata,), gain, offset),
         "_flagged": flagged_by_file(header.numbers("bbl"), bands, notes),
-        **spectral_axis(header.numbers("wavelength"), units, fwhm, bands, notes, image),
+        **spectral_axis(values, units, header.numbers("fwhm"), bands, notes, image),
     }
 
 
 def with_header(file: File) -> tuple[File, Path | None]:
     """The file of values and, if that is how it was named, its header."""
+    if file.path.suffix.lower() == ".hdr" and is_esri_header(file.head):
+        return replace(file, path=binary_beside(file.path, Header(file.path.name, {}))), None
     if file.path.suffix.lower() == ".hdr" or is_header(file.head):
         return replace(file, path=binary_beside(file.path, read_header(file.path))), file.path
     return file, None

@@ -14,8 +14,6 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def _head(path: Path) -> bytes:
-    if path.is_dir():
-        raise FormatError(f"{path} is a folder. Name the image or the header in it.")
     if path.exists() and not path.is_file():
         raise FormatError(f"{path} is not a regular file.")
     with path.open("rb") as file:
@@ -34,7 +32,7 @@ class File:
 
     @cached_property
     def head(self) -> bytes:
-        return _head(self.path)
+        return b"" if self.path.is_dir() else _head(self.path)
 
     @property
     def is_hdf5(self) -> bool:
@@ -43,7 +41,7 @@ class File:
     @property
     def is_text(self) -> bool:
         text = decode(self.head)
-        return sum(c.isprintable() or c.isspace() for c in text) > 0.98 * len(text)
+        return sum(c.isprintable() or c.isspace() for c in text) > 0.98 * len(text) > 0
 
     def hdf5(self) -> Any:
         import h5py
@@ -56,7 +54,7 @@ class File:
             return None
         with self.hdf5() as opened:
             scene = reader(self.path, opened)
-        if scene is None or not scene._values.names[0].endswith(self.variable or ""):
+        if scene is None or not any(n.endswith(self.variable or "") for n in scene._values.names):
             return None
         return replace(scene, _files=(self.path,))
 

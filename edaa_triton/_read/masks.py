@@ -1,97 +1,146 @@
-"""Masks in files: a raster on the scene's grid, or EMIT's own mask product."""
+"""Masks in files: a raster on any grid, polygons, or EMIT's own mask product."""
 
+from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
+from .._base.memory import require_memory
 from .._base.words import dimensions
 from .._scene.blocks import Coding
+from .._scene.georeference import Frame, Georeference
 from .._scene.scene import Scene
+from .attributes import from_gdal_order
 from .containers import open_container
-from .cubes import FileCube, Hdf5Cube, LoadedCube, blaming
+from .cubes import FileCube, LoadedCube, blaming
 from .file import File
 from .formats import open_scene
 from .formats.emit import is_emit_mask
+from .hdf5 import Hdf5Cube
+from .overlay import is_vector, polygons, same_grid, warped
 from .text import as_text
 
+_HAZE = 0.5  # the optical depth above which EMIT's aggregate flag is raised
 
-class _RasterMask(FileCube):
-    """Non-zero means use. Where the mask itself has no data, the pixel is not used either way."""
 
-    def __init__(self, cube: FileCube, coding: Coding, invert: bool) -> None:
-        super().__init__(cube.path, cube.shape[:2], bool)
-        self.cube, self.invert = cube, invert
-        self.coding = Coding(tuple(value for value in coding.nodata if value != 0))
+class _Layer(FileCube):
+    """One value for each pixel, NaN where there is none. Of a picture, the brightest colour."""
+
+    def __init__(self, cube: FileCube, coding: Coding) -> None:
+        super().__init__(cube.path, cube.shape[:2], np.float64)
+        self.cube, self.coding = cube, Coding(tuple(value for value in coding.nodata if value != 0))
 
     def read(self, rows: slice, columns: slice) -> Array:
-        values = np.asarray(self.cube[rows, columns])[..., :3]  # a picture may have an alpha band
-        unknown = ~np.isfinite(values)
+        values = np.asarray(self.cube[rows, columns])[..., :3]
         if (filled := self.coding.filled(values)) is not None:
-            unknown |= filled
-        return np.asarray((values.any(axis=2) != self.invert) & ~unknown.any(axis=2))
+            values = np.where(filled, np.nan, values)
+        return np.asarray(values.max(axis=2), np.float64)
+
+
+class _Mask(FileCube):
+    """Non-zero means use. Where the layer has no data, the pixel is not used either way."""
+
+    def __init__(self, path: Path, layer: Any, invert: bool) -> None:
+        self.path, self.dtype, self.layer, self.invert = path, np.dtype(bool), layer, invert
+        self._rows, self._columns, self._depth = range(layer.shape[0]), range(layer.shape[1]), ()
+
+    def read(self, rows: slice, columns: slice) -> Array:
+        values = np.asarray(self.layer[rows, columns])
+        return np.asarray(((values != 0) != self.invert) & np.isfinite(values))
 
 
 class _EmitMask(FileCube):
-    """Leaves out all that EMIT flags except water, which is a material like any other."""
+    """1 where EMIT flags nothing but water, which is a material like any other."""
 
-    def __init__(self, cube: FileCube, names: list[str], invert: bool) -> None:
+    def __init__(self, cube: FileCube, names: list[str]) -> None:
         super().__init__(cube.path, cube.shape[:2], bool)
-        self.cube, self.invert = cube, invert
         flags = np.array(["flag" in name for name in names])
+        self.cube, self.haze = cube, np.array(["aod" in name for name in names])
         self.water = flags & np.array(["water" in name for name in names])
         self.aggregate = flags & np.array(["aggregate" in name for name in names])
         self.faults = flags & ~self.water & ~self.aggregate
 
     def read(self, rows: slice, columns: slice) -> Array:
-        raised = np.asarray(self.cube[rows, columns]) != 0
+        values = np.asarray(self.cube[rows, columns])
         faults, water, aggregate = (
-            raised[..., layers].any(axis=2) for layers in (self.faults, self.water, self.aggregate)
+            (values[..., layers] != 0).any(axis=2)
+            for layers in (self.faults, self.water, self.aggregate)
         )
-        return np.asarray((faults | (aggregate & ~water)) == self.invert)
+        hazy = (values[..., self.haze] > _HAZE).any(axis=2)
+        return np.asarray(~faults & ~(aggregate & (hazy | ~water)))
 
 
 def _with_band_axis(plane: Array) -> Array:
     return plane[..., None]
 
 
-def _open_mask(path: Path, scene: Scene, invert: bool) -> tuple[FileCube, tuple[Path, ...]]:
-    given = File(path)
-    if given.is_hdf5:
-        with given.hdf5() as file:
-            if is_emit_mask(file):
-                names = [
-                    as_text(name).lower() for name in file["sensor_band_parameters/mask_bands"]
-                ]
-                return _EmitMask(Hdf5Cube(path, [file["mask"]], (0, 1, 2)), names, invert), (path,)
-    if container := open_container(given):
-        grid = scene.shape[:2]
-        fitting = [name for name, v in container.variables.items() if v.numeric and v.shape == grid]
+def _emit_layer(file: File, frame: Frame) -> FileCube | None:
+    with file.hdf5() as opened:
+        if not is_emit_mask(opened):
+            return None
+        names = [as_text(name).lower() for name in opened["sensor_band_parameters/mask_bands"]]
+        if frame.place and frame.place.lookup and "geotransform" in opened.attrs:
+            theirs = Georeference(None, from_gdal_order(opened.attrs["geotransform"]))
+            if not same_grid(frame.place, theirs, frame.shape):
+                raise FormatError(
+                    f"{file.path.name} is the mask of another granule: it lies elsewhere."
+                )
+        return _EmitMask(Hdf5Cube(file.path, [opened["mask"]], (0, 1, 2)), names)
+
+
+def read_layer(path: Path, frame: Frame) -> tuple[Any, tuple[Path, ...]]:
+    """A raster of one band on the scene's pixels, and the files that it is read from."""
+    file, theirs = File(path), None
+    files: tuple[Path, ...] = (path,)
+    grids = (frame.shape, frame.whole)
+    layer: Any = _emit_layer(file, frame) if file.is_hdf5 else None
+    if layer is None and (container := open_container(file)):
+        fitting = [
+            name for name, v in container.variables.items() if v.numeric and v.shape in grids
+        ]
         if len(fitting) != 1:
-            raise FormatError(f"The mask {path.name} must hold one array of {dimensions(grid)}.")
-        cube = LoadedCube(path, fitting[0], container.loader, _with_band_axis)
-        return _RasterMask(cube, Coding(), invert), (path,)
-    raster = open_scene(given)
-    if raster.row_names is not None or (raster.shape[2] != 1 and raster.format != "PNG"):
-        raise FormatError(f"The mask {path.name} must be a raster of one band.")
-    ours, theirs = scene.georeference, raster.georeference
-    if ours and theirs and ours.lookup is None and raster.shape[:2] == scene.shape[:2]:
-        corners = np.array([[0, scene.shape[1], 0], [0, 0, scene.shape[0]], [1, 1, 1]])
-        apart = np.subtract(ours.transform, theirs.transform).reshape(2, 3) @ corners
-        if np.abs(apart).max() > 0.1 * np.hypot(ours.transform[0], ours.transform[3]):
-            raise FormatError(f"The mask {path.name} lies on another map grid than {scene._name}.")
-    return _RasterMask(raster._values, raster._coding, invert), raster._files
+            raise FormatError(f"{path.name} must hold one array of {dimensions(frame.shape)}.")
+        layer = _Layer(LoadedCube(path, fitting[0], container.loader, _with_band_axis), Coding())
+    elif layer is None:
+        raster = open_scene(file)
+        if raster.row_names is not None or (raster.shape[2] != 1 and raster.format != "PNG"):
+            raise FormatError(f"{path.name} must be a raster of one band.")
+        layer, files, theirs = (
+            _Layer(raster._values, raster._coding),
+            raster._files,
+            raster.georeference,
+        )
+    ours = frame.place
+    if (
+        ours
+        and theirs
+        and (ours.lookup or layer.shape != frame.shape or not same_grid(ours, theirs, frame.shape))
+    ):
+        require_memory(24 * prod(layer.shape), f"Laying {path.name} over the scene", "Crop it.")
+        return warped(np.asarray(layer), theirs, ours, frame.shape, path.name), files
+    if layer.shape == frame.whole and frame.window:
+        column, row, width, height = frame.window
+        layer = layer[row : row + height, column : column + width]
+    if layer.shape != frame.shape:
+        raise FormatError(
+            f"{path.name} is {dimensions(layer.shape)}, and the scene is "
+            f"{dimensions(frame.shape)}. Unless both have a place on a map, it must be on the "
+            "scene's grid."
+        )
+    return layer, files
 
 
 def read_mask(path: Path, scene: Scene, invert: bool) -> tuple[FileCube, tuple[Path, ...]]:
     """The mask, and the files that it is read from."""
+    frame = scene._frame
+    if is_vector(path):
+        layer = np.zeros(frame.shape, bool)
+        layer.flat[np.concatenate([*polygons(path, frame.place, frame.shape).values()])] = True
+        return _Mask(path, layer, invert), (path,)
     with blaming(path):
-        mask, files = _open_mask(path, scene, invert)
-    if mask.shape != scene.shape[:2]:
-        raise FormatError(
-            f"The mask {path.name} is {dimensions(mask.shape)}, and {scene._name} is "
-            f"{dimensions(scene.shape[:2])}. A mask must be on the scene's grid."
-        )
-    return mask, files
+        layer, files = read_layer(path, frame)
+    return _Mask(path, layer, invert), files

@@ -4,7 +4,11 @@ Everything on the cluster is the result of a task, never scattered, so the sched
 again when a worker dies.
 """
 
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +23,7 @@ from .._base.memory import available_memory
 from .executor import Local, Place, T, Work, in_order
 
 _RUNS_PER_TASK = 13  # enough to fill the CPU kernels, few enough to redo after a failure
-_WORKER_WAIT = "120s"
+WORKER_WAIT = 60  # seconds without any worker, before giving up
 
 
 @dataclass(frozen=True)
@@ -67,12 +71,67 @@ def _silent(done: float) -> None:
     """Progress is counted by finished tasks."""
 
 
+@contextmanager
+def _connected(client: Any) -> Iterator[None]:
+    """However Dask reports that the scheduler is gone, it becomes one error."""
+    lost = ConnectionError(
+        "The connection to the Dask scheduler was lost. For a campaign, --resume finishes the work."
+    )
+    if client.status != "running":
+        raise lost
+    try:
+        yield
+    except (CancelledError, distributed.comm.CommClosedError):
+        raise lost from None
+    except Exception:
+        if client.status != "running":
+            raise lost from None
+        raise
+
+
+def _wait_for_workers(client: Any) -> dict[str, int]:
+    """The number of threads of each."""
+    for waited in range(WORKER_WAIT + 1):
+        with _connected(client):
+            if workers := client.nthreads():
+                return dict(workers)
+        if waited == 3:
+            print(
+                f"edaa: the Dask cluster has no workers. Waiting up to {WORKER_WAIT} s for one.",
+                file=sys.stderr,
+            )
+        time.sleep(1)
+    raise ConnectionError(
+        f"The Dask cluster has had no workers for {WORKER_WAIT} s. See their logs. For a "
+        "campaign, --resume finishes the work."
+    )
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """A future that does not wait for ever on a cluster that is gone."""
+
+    future: Any
+    client: Any
+
+    def result(self) -> Any:
+        while not self.future.done():
+            with _connected(self.client), suppress(TimeoutError):
+                return self.future.result(timeout=3)
+            _wait_for_workers(self.client)
+        with _connected(self.client):
+            return self.future.result()
+
+    def cancel(self) -> None:
+        if self.client.status == "running":
+            self.future.cancel()
+
+
 class Cluster(Local):
     def __init__(self, client: Any, threads: int | None) -> None:
         if not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}.")
-        client.wait_for_workers(1, timeout=_WORKER_WAIT)
-        self.client, self.workers = client, client.nthreads()
+        self.client, self.workers = client, _wait_for_workers(client)
         hosts = [address.rpartition(":")[0] for address in sorted(self.workers)]
         slots = {name: hosts[:i].count(hosts[i]) for i, name in enumerate(sorted(self.workers))}
         # A worker runs one task on each of its threads, so a task takes one core unless told to.
@@ -81,7 +140,8 @@ class Cluster(Local):
 
     def _submit(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         sealed = (a if isinstance(a, distributed.Future) else _Sealed(a) for a in arguments)
-        return self.client.submit(_run, function, *sealed, pure=False, **options)
+        with _connected(self.client):
+            return self.client.submit(_run, function, *sealed, pure=False, **options)
 
     def _block_submitter(
         self, function: Callable[..., Any], blocks: Sequence[Work], shared: Any, each: Any
@@ -107,7 +167,7 @@ class Cluster(Local):
             self._submit(function, *arguments, self.place, workers=[name], allow_other_workers=True)
             for name in self.workers
         ]
-        return list(self.client.gather(futures))
+        return [_Watched(future, self.client).result() for future in futures]
 
     def map(
         self,
@@ -117,7 +177,11 @@ class Cluster(Local):
         each: Sequence[Any] | None = None,
     ) -> Iterator[T]:
         submit = self._block_submitter(function, blocks, shared, each)
-        return in_order(submit, range(len(blocks)), 3 * sum(self.workers.values()))
+        return in_order(
+            lambda i: _Watched(submit(i), self.client),
+            range(len(blocks)),
+            3 * sum(self.workers.values()),
+        )
 
     def reduce(
         self,
@@ -131,7 +195,9 @@ class Cluster(Local):
         return self._submit(_combine, combine, self.place, *map(submit, range(len(blocks))))
 
     def call(self, function: Callable[..., T], held: Any, *arguments: Any) -> T:
-        result: T = self._submit(function, held, *arguments, self.place).result()
+        result: T = _Watched(
+            self._submit(function, held, *arguments, self.place), self.client
+        ).result()
         return result
 
     def solve(
@@ -152,8 +218,9 @@ class Cluster(Local):
         parts: list[Solution] = []
         try:
             for future in futures:
-                parts.append(future.result())
+                parts.append(_Watched(future, self.client).result())
                 progress(len(parts) / count)
         finally:
-            self.client.cancel(futures)
+            for future in futures:
+                _Watched(future, self.client).cancel()
         return type(parts[0]).join(parts, shares)

@@ -33,6 +33,6 @@ class Resources:
 
     def later(self) -> "Resources":
         """For work that a result does on request: its cluster may have closed by then."""
-        closed = self.client is not None and self.client.status != "running"
+        closed = self.client is not None and self.client.status in ("closed", "closing")
         progress = None if callable(self.progress) else self.progress
         return replace(self, client=None if closed else self.client, progress=progress)

@@ -9,12 +9,13 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.checks import MOST_BANDS, whole_number
+from .._base.checks import require_few_bands, whole_number
 from .blocks import Coding, is_dask
 from .scene import Scene
 
 BAND_DIMENSIONS = ("band", "bands", "wavelength", "wavelengths", "channel", "channels", "wl")
 _USUAL_FILL = -9999.0
+_LOOKED_AT, _FEW, _CONTRADICTS = 24, 5, 10.0
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
@@ -93,16 +94,43 @@ def as_scene(X: Any, mask: Any = None, band_axis: Any = None) -> Scene:
         axis = _band_axis(X.shape, band_axis)
         bands_last = X.transpose([*(i for i in range(X.ndim) if i != axis), axis])
         scene = Scene(bands_last, Coding((_USUAL_FILL,)))
-    if scene.shape[-1] > MOST_BANDS:
-        raise ValueError(
-            f"At most {MOST_BANDS:,} bands are supported, and {scene._name} has "
-            f"{scene.shape[-1]:,}. If that is its number of pixels, say which axis holds the bands "
-            "with band_axis."
-        )
+    require_few_bands(scene.shape[-1], scene._name)
     return scene if mask is None else _with_mask(scene, mask)
 
 
+def likelier_band_axis(cube: Any) -> int | None:
+    """0 or 1, if the values of a (rows, columns, bands) cube show that those are its bands.
+
+    Spectra are mixtures of a few, so along the bands a few directions explain nearly all.
+    """
+    picks = [np.unique(np.linspace(0, side - 1, _LOOKED_AT).astype(int)) for side in cube.shape]
+    some = np.array(
+        [np.asarray(cube[row : row + 1])[0][np.ix_(*picks[1:])] for row in picks[0]], np.float64
+    )
+    if (
+        min(some.shape) < 2 * _FEW
+        or not (np.isfinite(some) & (some > -9000) & (np.abs(some) < 1e30)).all()
+    ):
+        return None
+    left = []
+    for axis in range(3):
+        power = (
+            np.linalg.svd(
+                np.moveaxis(some, axis, 0).reshape(some.shape[axis], -1), compute_uv=False
+            )
+            ** 2
+        )
+        left.append(power[_FEW] + 1e-12 * power[0])
+    return int(np.argmin(left)) if left[2] > _CONTRADICTS * min(left) else None
+
+
 def transposition_warnings(scene: Scene, band_axis: Any) -> list[str]:
+    plain = isinstance(scene._values, np.ndarray) and not scene._files and len(scene.shape) == 3
+    if plain and band_axis is None and (axis := likelier_band_axis(scene._values)) is not None:
+        return [
+            "X was read as (rows, columns, bands), but its values look as if the bands were on "
+            f"axis {axis}. Say which with band_axis."
+        ]
     if len(scene.shape) != 2 or band_axis is not None or scene.shape[1] <= scene.shape[0]:
         return []
     return [

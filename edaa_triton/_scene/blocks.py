@@ -1,5 +1,6 @@
 """Blocks: whole rows of a scene, not yet read, that can be sent to another process."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -21,6 +22,7 @@ class Coding:
     nodata: tuple[float, ...] = ()
     gain: Array | float = 1.0
     offset: Array | float = 0.0
+    valid: tuple[float, float] = (-np.inf, np.inf)  # stored values outside these mean no data
 
     def fills(self, dtype: np.dtype[Any]) -> Array:
         """The no-data values as this type stores them: -9999.9 is another number in float32."""
@@ -33,20 +35,34 @@ class Coding:
         return np.extract(np.isfinite(values), values)
 
     def all_sound(self, low: Array, high: Array) -> bool:
-        """Whether values within these bounds are sure to be measurements."""
-        low, high, fills = low.min(), high.max(), self.fills(low.dtype)
-        return bool(np.isfinite([low, high]).all() and ((fills < low) | (fills > high)).all())
+        """Whether pixels within these bounds, one for each band, are sure to be measurements."""
+        least, most, fills = float(low.min()), float(high.max()), self.fills(low.dtype)
+        within = max(self.valid[0], -1e308) <= least and most <= min(self.valid[1], 1e308)
+        return bool(within and low.max() >= 0 and ((fills < least) | (fills > most)).all())
 
     def filled(self, raw: Array) -> Array | None:
-        """Where `raw` holds a no-data value, or None if nowhere."""
-        fills = self.fills(raw.dtype)
-        if not (fills.size and raw.size):
+        """Where `raw` (..., bands) holds a no-data value, or None if nowhere."""
+        if not raw.size:
             return None
-        low, high = raw.min(), raw.max()
-        found = None
-        for fill in fills[~((fills < low) | (fills > high))]:  # keeps all if the bounds are NaN
-            found = raw == fill if found is None else found | (raw == fill)
+        fills, low, high = self.fills(raw.dtype), float(raw.min()), float(raw.max())
+        # Each test below also holds if the bounds are NaN.
+        tests = [raw == fill for fill in fills[~((fills < low) | (fills > high))]]
+        if self.valid != (-np.inf, np.inf) and not self.valid[0] <= low <= high <= self.valid[1]:
+            tests.append(((raw < self.valid[0]) | (raw > self.valid[1])) & np.isfinite(raw))
+        if not low >= 0 and raw.shape[-1] >= 3 and not np.any(self.offset):
+            border = np.asarray((raw[..., 0] < 0) & (raw[..., 0] == raw[..., -1]))
+            if border.any():  # one negative value in every band, as around a flight line
+                border[border] = (raw[border] == raw[border][:, :1]).all(axis=1)
+                tests.append(np.broadcast_to(border[..., None], raw.shape))
+        found = functools.reduce(np.logical_or, tests) if tests else None
         return found if found is not None and found.any() else None
+
+    def measurements(self, raw: Array) -> Array:
+        """Of all bands, with NaN for no data."""
+        values = self.decode(raw, slice(None))
+        if (filled := self.filled(raw)) is not None:
+            values[filled] = np.nan
+        return values
 
     def decode(self, raw: Array, bands: Array | slice, dtype: Any = np.float64) -> Array:
         """A new array of measurements, from the stored values of these bands."""

@@ -1,6 +1,9 @@
 """Where a scene lies on the ground."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from edaa_kernels.contract import Array
 
@@ -16,7 +19,21 @@ class Georeference:
     lookup: tuple[Array, Array] | None = None
     """For a swath: the scene's row and column in each cell of the grid, -1 where there is none."""
 
-    def _shifted(self, column: int, row: int) -> "Georeference":
+    def _grid(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The rows and columns of the map grid, for a scene of that shape."""
+        return shape[:2] if self.lookup is None else self.lookup[0].shape
+
+    def _cells(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The row and column on the map grid of each pixel of a swath, or of the nearest."""
+        from scipy.ndimage import distance_transform_edt
+
+        assert self.lookup is not None
+        inside, cells = self.lookup[0] >= 0, np.full((2, *shape[:2]), -1, np.int32)
+        cells[:, self.lookup[0][inside], self.lookup[1][inside]] = np.nonzero(inside)
+        nearest = distance_transform_edt(cells[0] < 0, return_distances=False, return_indices=True)
+        return cells[0][tuple(nearest)], cells[1][tuple(nearest)]
+
+    def _shifted(self, column: float, row: float) -> "Georeference":
         a, b, c, d, e, f = self.transform
         corner = (a, b, a * column + b * row + c, d, e, d * column + e * row + f)
         return replace(self, transform=corner)
@@ -28,3 +45,13 @@ class Georeference:
         outside = (rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)
         rows[outside] = columns[outside] = -1
         return replace(self, lookup=(rows, columns))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The pixels of a scene and where they lie, without their values."""
+
+    shape: tuple[int, ...]  # rows and columns
+    place: Georeference | None
+    whole: tuple[int, ...] | None = None  # the file's rows and columns, if this is a window of it
+    window: Sequence[int] | None = None

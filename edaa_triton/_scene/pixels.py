@@ -11,6 +11,7 @@ from edaa_kernels.contract import Array
 
 from .._base.angles import squares
 from .blocks import Block, Coding
+from .cleaning import despiked, without_baseline
 
 VALID, MASKED, FILLED, NOT_FINITE, ZERO, DARK = range(6)
 
@@ -31,8 +32,12 @@ class Recipe:
     normalize: bool = True
     floor: float = 0.0  # on the norm, in the input's units
     scale: float = 1.0  # without normalisation, every pixel is divided by this
+    despike: bool = False
+    baseline: Array | None = None  # from `baseline_maps`
     present: Array | None = None  # for a scene that lacks some of a model's bands: which it has
-    fill: Array | None = None  # (present, missing): the missing ones from the others
+    fill: Array | None = (
+        None  # (present, missing): the missing ones from the others, or all of them
+    )
 
 
 class Pixels(NamedTuple):
@@ -60,6 +65,14 @@ def row_norms(values: Array) -> Array:
     return norms
 
 
+def _on_model_bands(known: Array, recipe: Recipe) -> Array:
+    if recipe.present is None:
+        return known if recipe.fill is None else known @ recipe.fill
+    values = np.empty((len(known), len(recipe.present)))
+    values[:, recipe.present], values[:, ~recipe.present] = known, known @ recipe.fill
+    return values
+
+
 def classify(
     raw: Array, wanted: Array, coding: Coding, recipe: Recipe, dtype: Any = np.float64
 ) -> Pixels:
@@ -77,10 +90,12 @@ def classify(
     status[~wanted] = MASKED
     if status.any():
         values, norms = values[status == VALID], norms[status == VALID]
-    if recipe.present is not None:
-        known, values = values, np.empty((len(values), len(recipe.present)))
-        values[:, recipe.present], values[:, ~recipe.present] = known, known @ recipe.fill
-        norms = row_norms(values)
+    if recipe.despike or recipe.fill is not None or recipe.baseline is not None:
+        values = _on_model_bands(despiked(values) if recipe.despike else values, recipe)
+        values = without_baseline(values, recipe.baseline)
+        if not (norms := row_norms(values)).all():  # there was nothing but a spike or a baseline
+            status[np.flatnonzero(status == VALID)[norms == 0]] = ZERO
+            values, norms = values[norms > 0], norms[norms > 0]
     return Pixels(status, values, norms)
 
 

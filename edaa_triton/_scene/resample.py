@@ -1,38 +1,103 @@
 """Spectra on other bands."""
 
+from typing import Any
+
 import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .scene import Scene
+from .spectral_axis import Axis
+
 _GAP = 4.0  # a step this many times its neighbours is a gap, and is not interpolated across
 
 
-def resample(spectrum: Array, given: Array, wanted: Array, fwhm: Array | None) -> Array:
-    """A spectrum at other wavelengths, NaN where it does not cover them.
+_SHIFT_ALLOWED = 0.25  # of the usual spacing between bands: recalibration, not another sensor
 
-    It is averaged under each band's Gaussian response where it is the finer, else interpolated.
+
+def _weights(given: Array, wanted: Array, fwhm: Array | None) -> Any:
+    """A sparse (wanted, given) matrix for rising `given`. Rows that it does not cover are empty.
+
+    A band averages under its Gaussian response where `given` is the finer, and else interpolates.
     """
-    known = np.isfinite(spectrum)
-    given, first = np.unique(given[known], return_index=True)
-    values = spectrum[known][first]
-    if len(given) < 2:
-        return np.full(len(wanted), np.nan)
+    from scipy.sparse import coo_array
+
     if fwhm is None:
         order = np.argsort(wanted)
-        spacing = np.diff(wanted[order])
+        spacing = np.diff(wanted[order]) if len(wanted) > 1 else np.zeros(1)
         fwhm = np.empty(len(wanted))
-        fwhm[order] = np.minimum(np.r_[spacing[0], spacing], np.r_[spacing, spacing[-1]])
+        fwhm[order] = np.minimum(np.r_[spacing[0], spacing], np.r_[spacing, spacing[-1]])[
+            : len(wanted)
+        ]
     steps = np.diff(given)
     usual = np.maximum(np.r_[steps[0], steps[:-1]], np.r_[steps[1:], steps[-1]])
     at = np.clip(np.searchsorted(given, wanted) - 1, 0, len(steps) - 1)
     distance = np.minimum(np.abs(wanted - given[at]), np.abs(wanted - given[at + 1]))
     bridged = (wanted >= given[0]) & (wanted <= given[-1]) & (steps <= _GAP * usual)[at]
     covered = bridged | (distance <= np.minimum(steps, usual)[at] / 2)
-
-    resampled: Array = np.interp(wanted, given, values)
     finer = covered & (steps[at] < fwhm / 2)
-    response = np.exp2(-4 * ((given - wanted[finer, None]) / fwhm[finer, None]) ** 2)
-    response *= np.gradient(given)
-    resampled[finer] = response @ values / response.sum(axis=1)
-    resampled[~covered] = np.nan
-    return resampled
+
+    plain = np.flatnonzero(covered & ~finer)
+    beyond = np.clip((wanted - given[at]) / steps[at], 0, 1)[plain]
+    entries = [(1 - beyond, plain, at[plain]), (beyond, plain, at[plain] + 1)]
+    widths = np.gradient(given)
+    for band in np.flatnonzero(finer):
+        near = np.arange(*np.searchsorted(given, wanted[band] + np.array([-3, 3]) * fwhm[band]))
+        response = np.exp2(-4 * ((given[near] - wanted[band]) / fwhm[band]) ** 2) * widths[near]
+        entries.append((response / response.sum(), np.full(len(near), band), near))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return coo_array((values, (rows, columns)), (len(wanted), len(given))).tocsr()
+
+
+def resample(spectra: Array, given: Array, wanted: Array, fwhm: Array | None) -> Array:
+    """Spectra (..., bands) at other wavelengths, NaN where they do not cover them."""
+    rows = spectra.reshape(-1, len(given))
+    out = np.full((len(rows), len(wanted)), np.nan)
+    coverings, which = np.unique(
+        np.packbits(np.isfinite(rows), axis=1), axis=0, return_inverse=True
+    )
+    for k in range(len(coverings)):
+        alike = np.flatnonzero(which.ravel() == k)
+        known = np.flatnonzero(np.isfinite(rows[alike[0]]))
+        points, first = np.unique(given[known], return_index=True)
+        if len(points) >= 2:
+            weights = _weights(points, wanted, fwhm)
+            out[alike] = np.where(
+                weights.sum(axis=1) > 0, (weights @ rows[alike][:, known[first]].T).T, np.nan
+            )
+    return out.reshape(*spectra.shape[:-1], len(wanted))
+
+
+def resampling_matrix(given: Axis, wanted: Axis) -> Array:
+    """(given, wanted), with a column of zeros for each band that is not covered."""
+    if (
+        given.wavelengths is None
+        or wanted.wavelengths is None
+        or not given.n_bands * wanted.n_bands
+    ):
+        return np.zeros((given.n_bands, wanted.n_bands))
+    return np.nan_to_num(
+        resample(np.eye(given.n_bands), given.wavelengths, wanted.wavelengths, wanted.fwhm)
+    )
+
+
+def line_up(
+    scene: Scene, n_bands: int, wavelengths: Array | None, other: str, shift: float = _SHIFT_ALLOWED
+) -> Array:
+    """For each of another's bands, the scene's band that is the same one."""
+    if scene.shape[-1] != n_bands:
+        raise ValueError(
+            f"The bands differ: {scene._name} has {scene.shape[-1]:,} and {other} has {n_bands:,}."
+        )
+    bands = np.arange(n_bands)
+    if scene.wavelengths is None or wavelengths is None or n_bands == 1:
+        return bands
+    bands[np.argsort(wavelengths, kind="stable")] = np.argsort(scene.wavelengths, kind="stable")
+    shifts = np.abs(scene.wavelengths[bands] - wavelengths)
+    if shifts.max() > shift * np.median(np.diff(np.sort(wavelengths))):
+        worst = shifts.argmax()
+        raise ValueError(
+            f"The bands differ: {scene._name} has a band at {scene.wavelengths[bands[worst]]:g} "
+            f"where {other} has {wavelengths[worst]:g}. Is it from another sensor?"
+        )
+    return bands

@@ -1,6 +1,6 @@
 """A scene: a cube that is read only when needed, and what is known about it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,11 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.memory import require_memory
-from .._base.words import dimensions
+from .._base.words import dimensions, find_name
 from .._run.executor import Local
 from .bands import survey_bands
 from .blocks import Block, Coding, rows_per_block
-from .georeference import Georeference
+from .georeference import Frame, Georeference
 from .pixels import Recipe, valid_pixels
 from .spectral_axis import Axis
 
@@ -31,6 +31,13 @@ class Scene:
     _options: dict[str, Any] = field(default_factory=dict)  # what `read` was told
     _whole: tuple[int, ...] | None = None  # the file's rows and columns, before any window
     _labelled: Any = None  # the xarray DataArray that it came from, bands last
+    _present: tuple[Any, ...] = ()  # the file's own masks: false where it has no data
+    _positions: Array | None = None  # for a map that came as a table: x and y of each pixel
+    _stacked: tuple[Path, ...] = ()  # the files, if there is one for each band
+    _warnings: tuple[str, ...] = ()  # guesses that the data contradict
+    _axis_factor: float = 1.0  # from the file's own numbers to `wavelengths`
+    _axis_guessed: bool = False
+    _band_names: tuple[str, ...] | None = None  # the titles of a table's columns
     format: str = "array"
     wavelengths: Array | None = None
     """One per band: in nanometres if `wavelength_units` is "nm", else as the file gives them."""
@@ -62,10 +69,9 @@ class Scene:
         data = np.empty((self._n_pixels, self.shape[-1]), dtype)
         for block in self._blocks():
             for offset, raw, _ in block.pieces():
-                values = self._coding.decode(raw, slice(None))
-                if (filled := self._coding.filled(raw)) is not None:
-                    values[filled] = np.nan
-                data[block.first + offset :][: len(raw)] = values
+                data[block.first + offset :][: len(raw)] = self._coding.measurements(raw)
+        for present in self._present:
+            data[~np.asarray(present, bool).ravel()] = np.nan
         return data.reshape(self.shape)
 
     @property
@@ -85,6 +91,14 @@ class Scene:
         parts = Local().map(valid_pixels, self._blocks(), recipe)
         return np.concatenate(list(parts)).reshape(self.shape[:-1])
 
+    def pick(self, *names: str) -> "Scene":
+        """The spectra of a library that have these names, or a part of them that no other has."""
+        if self.row_names is None:
+            raise ValueError(f"{self._name} is an image, and has no named spectra to pick.")
+        rows = [find_name(name, self.row_names, self._name) for name in names]
+        picked = tuple(self.row_names[row] for row in rows)
+        return replace(self, _values=self.data[rows], _coding=Coding(), _masks=(), row_names=picked)
+
     def __repr__(self) -> str:
         return f"<Scene {self._name}: {dimensions(self.shape)}, {self.format}>"
 
@@ -102,8 +116,16 @@ class Scene:
         return int(np.prod(self.shape[:-1]))
 
     @property
+    def _frame(self) -> Frame:
+        return Frame(
+            (*self.shape[:-1], 1)[:2], self.georeference, self._whole, self._options.get("window")
+        )
+
+    @property
     def _axis(self) -> Axis:
-        return Axis(self.shape[-1], self.wavelengths, self.wavelength_units, self.fwhm)
+        return Axis(
+            self.shape[-1], self.wavelengths, self.wavelength_units, self.fwhm, self._axis_guessed
+        )
 
     def _dropped(self, executor: Local) -> dict[int, str]:
         """Costs a pass over the cube, so it is kept whichever executor made it."""
@@ -117,7 +139,7 @@ class Scene:
         return [
             Block(
                 self._values[row : row + step],
-                tuple(mask[row : row + step] for mask in self._masks),
+                tuple(mask[row : row + step] for mask in (*self._present, *self._masks)),
                 self._coding,
                 row * width,
             )

@@ -1,25 +1,30 @@
 """A result as a folder: one pass over the scene, then every file from what that pass left."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._model.areas import areas
 from .._model.fit import Fit
 from .._model.layers import depth
 from .._model.maps import SceneMaps
 from .._read.cubes import RawCube
+from .._read.regions import Regions, read_regions
 from .._run.executor import Local, thread_map
 from .._scene.pixels import VALID
 from .._scene.scene import Scene
-from .files import write_raster, write_spectra, write_table
 from .model_file import write_model
+from .rasters import write_main_material, write_raster
 from .record import as_json, run_record
 from .staging import check_folder, staged
+from .tables import write_areas, write_points, write_spectra, write_table
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,14 @@ class Output:
     fractions: bool = False
     envi: bool = False
     protected: tuple[Path, ...] = ()  # inputs other than the scene
+    regions: Any = None
 
     def check(self, scene: Scene) -> None:
         check_folder(self.folder, self.overwrite, (*scene._files, *self.protected))
+        self.regions_of(scene)
+
+    def regions_of(self, scene: Scene) -> Regions | None:
+        return None if self.regions is None else read_regions(self.regions, scene._frame)
 
 
 def _spill(source: SceneMaps, layers: list[str], scratch: Path) -> dict[str, RawCube]:
@@ -63,6 +73,8 @@ def _map_jobs(
     if scene._tabular:
         yield partial(write_table, stem.with_suffix(".csv"), values, names, scene.row_names)
         return
+    if scene._positions is not None:
+        yield partial(write_points, stem.with_suffix(".csv"), values, names, scene._positions)
     for suffix in (".tif", ".img") if envi else (".tif",):
         yield partial(write_raster, stem.with_suffix(suffix), values, names, place)
     if place and place.lookup:  # placing a swath repeats some pixels and drops others
@@ -72,7 +84,13 @@ def _map_jobs(
 def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
     from .report.page import write_report  # Matplotlib is slow to import
 
-    layers = ["abundances", "residual", "uncertainty", *(["fractions"] if output.fractions else [])]
+    layers = [
+        "abundances",
+        "residual",
+        "uncertainty",
+        *(["fractions"] if output.fractions or output.regions is not None else []),
+    ]
+    regions = output.regions_of(source.scene)
     inputs = (*source.scene._files, *output.protected)
     with staged(output.folder, output.overwrite, inputs) as (new, scratch):
         began = time.perf_counter()
@@ -85,11 +103,29 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
             for layer in layers
             for job in _map_jobs(new / layer, maps[layer], fit, source.scene, output.envi)
         ]
+        if not source.scene._tabular:
+            main = maps.get("fractions", maps["abundances"])
+            jobs.append(
+                partial(
+                    write_main_material,
+                    new / "main_material.tif",
+                    main,
+                    fit.names,
+                    source.scene.georeference,
+                )
+            )
         list(thread_map(lambda job: job(), jobs, Local(source.resources.threads).threads))
         write_spectra(new, fit.model, fit.names)
         write_model(new / "model.npz", fit, source)
         timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}
         record = run_record(fit, source, timings)
+        if "fractions" in maps:
+            record["areas"] = areas(maps["fractions"], source.scene._frame, fit.names, regions)
+            record["regions"] = (
+                output.regions if isinstance(output.regions, str | os.PathLike) else None
+            )
+            write_areas(new / "areas.csv", record["areas"])
         write_report(new / "report.html", fit, source, maps, record)
+        record["files"] = {path.name: path.stat().st_size for path in sorted(new.iterdir())}
         (new / "run.json").write_text(as_json(record))
     return output.folder

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.errors import FormatError
 from .._model.cone import Cone
+from .._model.editing import grouped
 from .._model.fit import Fit, Group, Runs
 from .._model.fractions import AreaModel
 from .._model.maps import Maps
@@ -27,7 +28,10 @@ from .stored_maps import StoredMaps
 FORMAT_VERSION = 2
 
 _RULES: dict[str, Any] = {"edaa": Replay, "cone": Cone}
-_SINCE_VERSION_2 = {"method": "edaa", "unexplained": []}  # what a file of version 1 means
+_VERSION_1: dict[str, Any] = {  # what such a file means by the keys that it lacks
+    **{"method": "edaa", "unexplained": [], "despike": False, "units_guessed": True},
+    **dict.fromkeys(("usual_residual", "given_names", "scene_shares")),
+}
 _RUN_ARRAYS = ("gamma", "fit", "coherence", "endmembers")
 _FIT_ARRAYS = ("members", "endmember_spread", "shares", "pixel_numbers", "weights")
 _FIT_VALUES = ("backend", "timings", "settings")
@@ -38,27 +42,39 @@ def _of(record: Any, *names: str) -> dict[str, Any]:
 
 
 def write_model(path: Path, fit: Fit, maps: Maps) -> None:
-    model = fit.model
+    parts, model = fit.unmerged or fit, fit.model.parts or fit.model
     rule_arrays, rule_values = model.rule.stored()
     values = {
-        **_of(fit, *_FIT_VALUES, "selected", "warnings", "notes", "estimate", "unexplained"),
-        **_of(model.recipe, "normalize", "floor", "scale"),
+        **_of(
+            fit,
+            *_FIT_VALUES,
+            "selected",
+            "warnings",
+            "notes",
+            "estimate",
+            "unexplained",
+            "given_names",
+        ),
+        **_of(model.recipe, "normalize", "floor", "scale", "despike"),
         **_of(maps, "grid", "first_pixel"),
         **rule_values,
         **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
         **{"area_unit": model.area.unit, "area_tether": model.area.tether},
         "method": model.rule.method,
+        **{"units_guessed": model.axis.guessed, "usual_residual": model.usual_residual},
+        "scene_shares": maps.shares,
         "scene_warnings": maps.warnings,
-        "matches": fit.matches and [[m.name, m.candidates] for m in fit.matches],
+        "matches": fit.matches and [[m.name, m.candidates, m.ambiguous] for m in fit.matches],
     }
     arrays = {
         **_of(model, "endmembers", "brightness"),
         **_of(model.subspace, "centre", "axes", "spreads"),
         **_of(model.axis, "wavelengths", "fwhm"),
-        **_of(fit, *_FIT_ARRAYS),
+        **_of(parts, *_FIT_ARRAYS),
         **rule_arrays,
         **{f"runs_{name}": getattr(fit.runs, name) for name in _RUN_ARRAYS},
         **{"bands": model.recipe.bands, "area_spectra": model.area.spectra},
+        **{"baseline": model.recipe.baseline, "groups": fit.model.groups},
         "format_version": FORMAT_VERSION,
         "values": json.dumps(values, default=lambda array: array.tolist()),
     }
@@ -75,13 +91,22 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
             arrays.get("wavelengths"),
             values["wavelength_units"],
             arrays.get("fwhm"),
+            values["units_guessed"],
         ),
-        recipe=Recipe(bands, values["normalize"], values["floor"], values["scale"]),
+        recipe=Recipe(
+            bands,
+            values["normalize"],
+            values["floor"],
+            values["scale"],
+            values["despike"],
+            arrays.get("baseline"),
+        ),
         subspace=subspace,
         rule=_RULES[values["method"]].restored(arrays, values, subspace),
         endmembers=endmembers,
         brightness=arrays["brightness"],
         area=AreaModel(arrays["area_spectra"], values["area_unit"], values["area_tether"]),
+        usual_residual=values["usual_residual"],
     )
     if not (
         endmembers.shape == model.area.spectra.shape == (model.p, len(bands))
@@ -94,17 +119,18 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
 
 
 def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
-    values = _SINCE_VERSION_2 | json.loads(str(arrays["values"]))
+    values = _VERSION_1 | json.loads(str(arrays["values"]))
     fit = Fit(
         model=_model(arrays, values),
         runs=Runs(**{name: arrays[f"runs_{name}"] for name in _RUN_ARRAYS}),
         warnings=tuple(values["warnings"]),
         notes=tuple(values["notes"]),
         unexplained=tuple(Group(n, angle, tuple(at)) for n, angle, at in values["unexplained"]),
+        given_names=values["given_names"] and tuple(values["given_names"]),
         matches=values["matches"]
         and tuple(
-            Match(name, tuple((other, angle) for other, angle in nearest))
-            for name, nearest in values["matches"]
+            Match(name, tuple((other, angle) for other, angle in nearest), *map(tuple, ambiguous))
+            for name, nearest, *ambiguous in values["matches"]
         ),
         estimate=values["estimate"]
         and {
@@ -114,7 +140,9 @@ def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
         **{name: values[name] for name in _FIT_VALUES},
     )
     grid, warnings = tuple(values["grid"]), tuple(values["scene_warnings"])
-    return fit, StoredMaps(folder, grid, values["first_pixel"], warnings)
+    shares = values["scene_shares"] and np.array(values["scene_shares"])
+    fit = grouped(fit, arrays["groups"]) if "groups" in arrays else fit
+    return fit, StoredMaps(folder, grid, values["first_pixel"], warnings, shares)
 
 
 def model_path(path: str | os.PathLike[str]) -> Path:

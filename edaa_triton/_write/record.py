@@ -40,6 +40,7 @@ def describe(scene: Scene, executor: Local) -> dict[str, Any]:
     place, dropped = scene.georeference, scene._dropped(executor)
     return {
         "path": scene.path,
+        **({"paths": scene._stacked} if scene._stacked else {}),
         "format": scene.format,
         "shape": scene.shape,
         "file_shape": scene._whole or scene.shape[:-1],
@@ -54,6 +55,7 @@ def describe(scene: Scene, executor: Local) -> dict[str, Any]:
 
 
 def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[str, Any]:
+    own = fit.shares_for(source)
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions(),
@@ -70,7 +72,8 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
         "materials": [
             {
                 "name": name,
-                "share": fit.shares[j],
+                "share": (fit.shares if own is None else own)[j],
+                "ambiguous": fit.matches and fit.matches[j].ambiguous,
                 "spread_degrees": fit.endmember_spread[j],
                 "nearest": fit.matches and fit.matches[j].candidates,
             }

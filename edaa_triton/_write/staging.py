@@ -1,5 +1,7 @@
 """Results appear whole or not at all: they are written out of sight, then moved into place."""
 
+import itertools
+import json
 import shutil
 import signal
 import tempfile
@@ -13,9 +15,10 @@ RESULT_NAMES = (
     *(
         layer + ending
         for layer in LAYERS
-        for ending in (".tif", ".tif.aux.xml", ".tif.ovr", "_swath.tif", ".csv", ".img", ".hdr")
+        for ending in (".tif", "_swath.tif", ".csv", ".img", ".hdr")
     ),
     *("endmembers.csv", "endmembers.sli", "endmembers.hdr", "model.npz", "report.html"),
+    *("main_material.tif", "main_material.tif.aux.xml", "areas.csv"),
     "campaign.json",
     "run.json",  # last in and first out, so that it is there only when everything is
 )
@@ -71,9 +74,45 @@ def check_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
         raise FileExistsError(f"{odd} is in the way, and is not a file.")
 
 
+def recorded_files(folder: Path) -> dict[str, int] | None:
+    """The size of each file that the result in `folder` says it wrote, if it says."""
+    try:
+        files = json.loads((folder / "run.json").read_text())["files"]
+        return {name: int(files[name]) for name in RESULT_NAMES if name in files}
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _own_files(folder: Path) -> set[str]:
+    """What an earlier run wrote and nobody has changed. Nothing else may be removed."""
+    sizes = recorded_files(folder)
+    own = {
+        n
+        for n, size in (sizes or {}).items()
+        if (folder / n).is_file() and (folder / n).stat().st_size == size
+    }
+    for name, key in (("run.json", "fitted_pixels"), ("campaign.json", "fitted")):
+        with suppress(OSError, ValueError, TypeError):
+            own |= {name} if key in dict(json.loads((folder / name).read_text())) else set()
+    return own
+
+
+def _unused(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.old{number or ''}") for number in itertools.count())
+    return next(name for name in names if not name.exists())
+
+
 def _swap(new: Path, folder: Path, old: Path) -> None:
     old.mkdir()
-    moves = [(folder / n, old / n) for n in reversed(RESULT_NAMES) if (folder / n).exists()]
+    going = _own_files(folder) | {path.name for path in new.iterdir()}
+    moves = [
+        (folder / n, old / n)
+        for n in reversed(RESULT_NAMES)
+        if n in going and (folder / n).exists()
+    ]
+    # A viewer's overviews and statistics would show the old map. They are set aside, not removed.
+    beside = (folder / f"{name}{end}" for name in going for end in (".ovr", ".aux.xml"))
+    moves += [(path, _unused(path)) for path in beside if path.is_file() and path.name not in going]
     moves += [(new / name, folder / name) for name in RESULT_NAMES if (new / name).exists()]
     done = []
     try:

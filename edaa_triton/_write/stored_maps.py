@@ -1,28 +1,40 @@
 """The maps of a saved result, read back from the files beside its model."""
 
 import csv
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from math import prod
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
+from .._model.model import Model
 from .._read.cubes import blaming, open_raster
+from .._read.envi_header import georeference_of
 from .._run.resources import Resources
+from .._scene.georeference import Frame, Georeference
+from .staging import RESULT_NAMES, recorded_files
 
 
 @dataclass(frozen=True)
 class StoredMaps:
-    folder: Path
+    folder: Path | None
     grid: tuple[int, ...]
     first_pixel: int | None
     warnings: tuple[str, ...]
+    shares: Array | None = None
+    merging: Array | None = None  # from the materials of the files to those of the result
     resources: Resources = field(default_factory=Resources)
 
-    def layer(self, name: str) -> Array:
-        candidates = (self.folder / f"{name}{end}" for end in ("_swath.tif", ".tif", ".csv"))
+    def _read(self, name: str, endings: Sequence[str]) -> tuple[Array, Georeference | None]:
+        if self.folder is None:
+            raise ValueError(f"This result has no map of {name}. result.apply(X) computes it.")
+        own = recorded_files(self.folder) or RESULT_NAMES
+        candidates = (self.folder / f"{name}{end}" for end in endings if f"{name}{end}" in own)
         if (path := next((path for path in candidates if path.exists()), None)) is None:
             raise FileNotFoundError(
                 f"{self.folder} has no map of {name}. result.apply(scene) computes it again."
@@ -30,10 +42,28 @@ class StoredMaps:
         with blaming(path):
             if path.suffix == ".csv":
                 with path.open(newline="", encoding="utf-8") as file:
-                    values = np.array([row[1:] for row in csv.reader(file)][1:], np.float32)
+                    rows = [row[1:] for row in csv.reader(file)][1:]
+                values, place = np.array(rows, np.float32)[:, None], None
             else:
                 with open_raster(path, driver="GTiff") as dataset:
-                    values = dataset.read().reshape(dataset.count, -1).T
-        if len(values) != np.prod(self.grid):
-            raise FormatError(f"{path.name} does not belong to the model beside it.")
-        return values
+                    values, place = dataset.read().transpose(1, 2, 0), georeference_of(dataset)
+        # For uncertainty the sum is an upper bound: the parts' errors often cancel.
+        if self.merging is not None and name != "residual":
+            values = values @ self.merging.T.astype(np.float32)
+        return values, place
+
+    def layer(self, name: str) -> Array:
+        values = self._read(name, ("_swath.tif", ".tif", ".csv"))[0]
+        if prod(values.shape[:2]) != prod(self.grid):
+            raise FormatError(f"The map of {name} does not belong to the model beside it.")
+        return values.reshape(-1, values.shape[2])
+
+    def fractions(self) -> tuple[Array, Frame]:
+        values, place = self._read("fractions", (".tif", ".csv"))
+        return values, Frame(values.shape[:2], place)
+
+    def regrouped(self, model: Model, step: Array) -> Self:
+        shares = None if self.shares is None else step @ self.shares
+        return replace(
+            self, shares=shares, merging=step if self.merging is None else step @ self.merging
+        )

@@ -1,5 +1,7 @@
 """FCLS, VCA and the scikit-learn transformer."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy.optimize import nnls
@@ -7,6 +9,7 @@ from scipy.optimize import nnls
 import edaa_triton as edaa
 from edaa_triton import metrics
 from edaa_triton._model.fractions import least_squares
+from edaa_triton.synthetic import make_scene
 
 from ..helpers import close
 
@@ -70,3 +73,17 @@ def test_the_transformer_works_in_a_pipeline(truth):
     expected = edaa.unmix(X[::2].T, 3)
     close(pipeline[0].components_, expected.endmembers.T, 1e-6)
     close(pipeline[0].transform(X[::2]), expected.abundances.T, 1e-5)
+
+
+def test_a_pickled_transformer_holds_the_model_and_not_the_samples(truth):
+    pytest.importorskip("sklearn")
+    X = np.tile(make_scene(40, 50, 3, bands=300, illumination=0).data.reshape(-1, 300), (2, 1))
+    fitted = edaa.EDAA(3, method="cone").fit(X)
+    assert len(pickled := pickle.dumps(fitted)) < X.nbytes / 10
+    shares = pickle.loads(pickled).transform(X[:50])
+    close(fitted.inverse_transform(shares, input_units=True), X[:50], 0.04)
+
+
+def test_fcls_warns_of_endmembers_in_other_units(truth):
+    with pytest.warns(edaa.UnmixingWarning, match="if the units differ"):
+        edaa.fcls(truth.data, 100 * truth.endmembers)

@@ -175,6 +175,8 @@ def test_auto_rank_starts_at_32_and_grows_with_p():
     assert Settings(3).rank_for(20) == 20
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 @pytest.mark.parametrize("rank", ["auto", "full"])
 def test_the_largest_p_and_band_count_work(rank):
     X = np.random.default_rng(0).random((16_384, 70), np.float32)

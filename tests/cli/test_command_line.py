@@ -16,7 +16,9 @@ from ..helpers import QUICK, QUICK_FLAGS, close, python
 from ..sample_files import CUBE
 
 
-@pytest.mark.parametrize("command", ["", "info", "unmix", "apply", "score", "check", "demo"])
+@pytest.mark.parametrize(
+    "command", ["", "info", "unmix", "apply", "score", "edit", "check", "demo"]
+)
 def test_help_has_examples(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*command.split(), "--help"])
@@ -65,7 +67,7 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         **{"coherence": "dot", "backend": "reference", "ensemble": "consensus", "sample": 90},
         **{"min_brightness": 0.3, "method": "edaa"},
     }
-    assert {*options, "p", "normalize", "starts"} == {
+    assert {*options, "p", "normalize", "starts", "known", "despike", "baseline"} == {
         field.name for field in dataclasses.fields(Settings)
     }
     flags = [
@@ -82,7 +84,13 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         "--json",
         *flags,
     )[1]
-    assert json.loads(out)["settings"] == options | {"p": 3, "normalize": False}
+    assert json.loads(out)["settings"] == options | {
+        "p": 3,
+        "normalize": False,
+        "known": None,
+        "despike": False,
+        "baseline": False,
+    }
     close(
         edaa.load(tmp_path / "out").abundances,
         edaa.unmix(CUBE, 3, normalize=False, **options).abundances,

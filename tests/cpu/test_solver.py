@@ -97,6 +97,8 @@ def test_a_full_run_without_skipping_matches_the_reference_too():
         close(solver.replay(problem.coordinates, found.path, found.eta_a, 5)[0], true.A, 1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 @pytest.mark.parametrize("lanes", ["4", "8", "16"])
 def test_each_vector_width_matches_the_reference(lanes):
     script = """

@@ -118,3 +118,19 @@ def test_auto_keeps_the_papers_result_unless_it_lost_a_material(name, method):
 
 def test_estimate_p_finds_the_six_materials_of_hysu():
     assert int(edaa.estimate_p(scenes.hysu("large_targets").X)) == 6
+
+
+def test_hysus_five_squares_come_to_nine_square_metres_known_or_blind():
+    assert (np.abs(studies.hysu() - 9) <= 1.3).all()
+
+
+@slow
+@sampled
+def test_spikes_and_baselines_are_taken_out_of_the_carbohydrates():
+    assert max(studies.laboratory()) < 2
+
+
+@slow
+def test_under_one_confident_name_in_twenty_is_wrong():
+    before, after = studies.names()
+    assert after < 0.05 < before

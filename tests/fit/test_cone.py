@@ -134,7 +134,14 @@ def test_in_a_table_one_row_is_a_material_unless_it_is_a_spike():
 
 
 def test_spectra_are_found_where_no_pixel_is_pure():
-    scene = make_scene(60, 70, 4, bands=80, max_share=0.7, seed=5)
+    scene = make_scene(
+        60,
+        70,
+        4,
+        spectra=make_scene(1, 1, 7, bands=80).endmembers[:, [0, 1, 4, 5]],
+        max_share=0.7,
+        seed=5,
+    )
     assert scene.fractions.max() == pytest.approx(0.7)
     result = cone(scene.data, 4)
     score = metrics.score(*result, scene.endmembers, scene.abundances)

@@ -35,6 +35,8 @@ def all_runs(backend, oracle, n_iter, runs=range(14)):
     return solver.replay(problem.coordinates, found.path, found.eta_a, 5)
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_the_reference_gives_the_authors_runs_and_selection(oracle):
     X = oracle["X"]
     runs = [

@@ -56,6 +56,8 @@ def test_a_sample_finds_a_material_that_covers_half_a_percent():
     assert metrics.score(*result, scene.endmembers, scene.abundances).sad_per_material[-1] < 3
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 @pytest.mark.parametrize("opener", [edaa.read, lambda path: np.load(path, mmap_mode="r")])
 def test_the_cube_is_never_held_whole(tmp_path, opener, monkeypatch):
     monkeypatch.setattr(blocks, "_FILE_VALUES", 500_000)

@@ -99,8 +99,10 @@ def test_masks_choose_pixels_and_follow_the_window(tmp_path):
         assert np.array_equal(edaa.read(scene, mask=mask).valid, marks[..., 0] > 0)
         inverted = edaa.read(scene, mask=mask, invert_mask=True, window=(3, 1, 9, 6))
         assert np.array_equal(inverted.valid, marks[1:7, 3:12, 0] == 0)
+    shorter = edaa.read(scene, mask=files.geotiff(tmp_path, marks[1:], "m.tif")).valid
+    assert np.array_equal(shorter, np.roll(marks[..., 0], -1, axis=0) > 0)
     with pytest.raises(FormatError, match="must be on the scene's grid"):
-        edaa.read(scene, mask=files.geotiff(tmp_path, marks[1:], "m.tif"))
+        edaa.read(files.npy(tmp_path), mask=tmp_path / "m.tif")
     with pytest.raises(FormatError, match="another map grid"):
         edaa.read(
             scene, mask=files.geotiff(tmp_path, marks, "m.tif", transform=(30, 0, 0, 0, -30, 0))

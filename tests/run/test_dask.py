@@ -1,7 +1,9 @@
 """On real worker processes, on the loopback interface."""
 
+import json
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -63,6 +65,8 @@ def test_two_workers_give_the_local_answer_and_read_their_own_blocks(
     assert len({task["worker"] for task in stream.data}) == 2
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_one_worker_gives_the_local_answer_and_the_result_outlives_it(scene):
     with start(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         result = edaa.unmix(scene, 3, client=client)
@@ -150,3 +154,33 @@ def test_a_labelled_dask_array_is_read_by_blocks_and_answered_lazily(monkeypatch
     assert_same(edaa.unmix(labelled.compute(), 3, **QUICK), expected)
     flat = edaa.unmix(CUBE.reshape(-1, 30).T, 3, **QUICK)
     close(flat.to_xarray(), flat.abundances, 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.sampled
+@pytest.mark.parametrize(
+    ("gone", "words"), [("workers", "no workers for 2 s"), ("scheduler", "scheduler was lost")]
+)
+def test_a_cluster_that_is_gone_is_one_line_and_resume_finishes(
+    gone, words, tmp_path, edaa_cli, monkeypatch
+):
+    from edaa_triton._api import campaign
+    from edaa_triton._run import cluster as executor
+
+    inputs = files.npy(tmp_path, CUBE[:25], "a.npy"), files.npy(tmp_path, CUBE[25:], "b.npy")
+    command = "unmix", *inputs, "-p", 3, "-o", tmp_path / "out", "--method", "cone", "--json"
+    write_folder = campaign.write_folder
+
+    def write_then_fail(*arguments):
+        write_folder(*arguments)
+        cluster.scale(0) if gone == "workers" else cluster.close()
+        while gone == "workers" and cluster.scheduler_info["workers"]:
+            time.sleep(0.1)
+
+    with start(1) as cluster, monkeypatch.context() as patch:
+        patch.setattr(executor, "WORKER_WAIT", 2)
+        patch.setattr(campaign, "write_folder", write_then_fail)
+        status, _, err = edaa_cli(*command, "--scheduler", cluster.scheduler_address)
+    assert (status, words in err, "Traceback" in err) == (1, True, False)
+    said = json.loads(edaa_cli(*command, "--resume")[1])
+    assert (said["kept"], said["written"]) == ([str(inputs[0])], [str(inputs[1])])

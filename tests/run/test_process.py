@@ -27,6 +27,8 @@ def test_heavy_libraries_are_imported_only_when_used():
     assert not heavy & set(python("-c", f"{CALL}; {script}").stdout.split())
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_compilation_is_announced_once_and_cached_from_a_read_only_install(tmp_path):
     for package in (ROOT / "edaa_triton", ROOT / "kernels" / "edaa_kernels"):
         shutil.copytree(
@@ -128,3 +130,15 @@ def test_the_wheel_holds_both_packages_and_runs_outside_the_checkout(tmp_path):
     assert (site / "edaa_triton/_write/report/report.html").exists()
     script = "import edaa_triton._cli.main as m, edaa_kernels.cpu.solver as k; print(m, k)"
     assert python("-P", "-c", script, PYTHONPATH=str(site)).stdout.count(str(site)) == 2
+
+
+def test_a_cache_file_that_was_cut_short_is_compiled_again(tmp_path):
+    script = (
+        "import numpy; from edaa_kernels import cpu; one = numpy.ones((1, 1), 'f4'); sums = "
+        "numpy.zeros((1, 1)); cpu.add_to_cells(one, sums[0] + 2, numpy.zeros(1, int), sums); "
+        "print(sums)"
+    )
+    python("-c", script, NUMBA_CACHE_DIR=str(tmp_path))
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout.strip() == "[[2.]]"

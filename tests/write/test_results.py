@@ -12,8 +12,8 @@ import pytest
 import rasterio
 
 import edaa_triton as edaa
-from edaa_triton._write import files as writers
 from edaa_triton._write import folder as folder_module
+from edaa_triton._write import rasters as writers
 
 from .. import sample_files as files
 from ..helpers import QUICK, STORED, close, python
@@ -127,7 +127,7 @@ def test_a_few_more_bad_bands_are_filled_in_and_another_sensor_is_refused(saved,
     for scene, words in [
         (cube, "At most 10% can be filled in"),
         (CUBE[..., 1:], "has 23 and the model has 24"),
-        (edaa.read(files.envi(tmp_path, wavelength=files.listed(NM + 20))), "another sensor"),
+        (edaa.read(files.envi(tmp_path, wavelength=files.listed(NM + 820))), "another sensor"),
     ]:
         with pytest.raises(ValueError, match=words):
             result.apply(scene)
@@ -258,3 +258,22 @@ for limit in (100, 300, 600, 3000, 30_000):
     assert len(errors) == 5
     assert any("abundances.tif could not be written" in error for error in errors)
     assert [path.name for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_overwrite_removes_only_what_an_earlier_run_recorded_and_nobody_changed(saved, tmp_path):
+    (tmp_path / "k").mkdir()
+    out = Path(shutil.copytree(saved[1], tmp_path / "out"))
+    mine = [
+        tmp_path / "k" / "fractions.csv",
+        out / "fractions.csv",
+        out / "areas.csv",
+        out / "abundances.tif.ovr",
+    ]
+    for path in mine:
+        path.write_text("mine")
+    for folder in (tmp_path / "k", out):
+        saved[0].save(folder, overwrite=True)
+    mine[-1] = out / "abundances.tif.ovr.old"
+    assert [path.read_text() for path in mine] == ["mine"] * 4
+    with pytest.raises(FileNotFoundError, match="no map of fractions"):
+        edaa.load(out).fractions()

@@ -168,7 +168,7 @@ def _sort_block(
         kept.append(pixels.some(draws[pixels.numbers - start - block.first] < rates[pixels.labels]))
         odd.append(layout.oddest(pixels))
     return (
-        [sum(part) for part in zip(*sums, strict=True)],
+        [np.sum(part, axis=0) for part in zip(*sums, strict=True)],
         _joined(kept),
         layout.oddest(_joined(odd)),
     )

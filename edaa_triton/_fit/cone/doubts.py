@@ -70,7 +70,7 @@ def unexplained(materials: Materials) -> list[Group]:
         members = members[np.argsort(-misfit[cells.pixels.labels[members]], kind="stable")]
         size = int(cells.counts[alike].sum())
         if size >= 3 or cells.counts.sum() <= FEW_SPECTRA:
-            angle = np.degrees(np.arcsin(min(1, np.linalg.norm(left[worst]))))
+            angle = np.degrees(np.arcsin(min(1.0, float(np.linalg.norm(left[worst])))))
             groups.append(
                 Group(
                     size,

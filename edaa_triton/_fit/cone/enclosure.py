@@ -26,7 +26,8 @@ class Enclosure:
         self.start, self.lift = start, 5 * np.sqrt(squares(start).max())
         self.z, self.weights = z.astype(np.float64), weights
         self.signal = np.maximum(weights @ self.z**2 / len(z) - 1, 0.05) * len(z) / weights.sum()
-        self.amounts = np.ones((len(start), len(z)))
+        self.amounts: Array = np.ones((len(start), len(z)))
+        self.residuals: Array = self.z
         self._fit(start)
         # The few pixels of a rare material must hold their vertex as firmly as any others do.
         leverage = (self.amounts**2 / (self.amounts**2 @ weights + 1e-300)[:, None]).sum(
@@ -42,7 +43,7 @@ class Enclosure:
     def _fit(self, e: Array) -> None:
         gram, products = e @ e.T + self.lift**2, e @ self.z.T + self.lift**2
         self.amounts = cpu.cone_amounts(gram[None], products[None], self.amounts[None])[0]
-        self.residuals: Array = self.z - self.amounts.T @ e
+        self.residuals = self.z - self.amounts.T @ e
 
     @property
     def _overshoot(self) -> float:

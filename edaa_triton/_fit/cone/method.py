@@ -4,23 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from edaa_kernels import cpu
 from edaa_kernels.contract import Array, Progress
 from edaa_kernels.threads import single_threaded_blas
 
-from ..._base.angles import align, angular_spread, coherence, squares, unit_rows
+from ..._base.angles import align, angular_spread, coherence, median_angle, squares, unit_rows
 from ..._model.cone import Cone, exact_shares
 from ..._model.fit import FIT_TOLERANCE, Fit, Runs
 from ..._model.fractions import area_model
 from ..._model.model import Model, Subspace
 from ..._run.backends import announcing_compilation
 from ..._run.executor import Local
+from ..._scene.pixels import row_norms
 from ..._scene.survey import Survey
 from ..sample import require_variety
 from ..settings import Settings
 from .cells import Cells, make_cells
 from .doubts import material_doubts, scene_doubts, unexplained
 from .materials import Materials, refined
-from .plane import leading_axes, products
+from .plane import leading_axes, products, weighted_quantile
 from .search import Search
 
 _PIXELS_INSPECTED = 1024
@@ -45,6 +47,22 @@ def _brightness(materials: Materials, rule: Cone, prepared: Array, norms: Array)
     return 1 / inverse if (inverse * plain > 0.1).all() else plain
 
 
+def _known(survey: Survey, settings: Settings) -> tuple[Array, list[str]]:
+    if settings.known is None:
+        return np.empty((0, len(survey.total))), []
+    return settings.known.on_survey(survey)
+
+
+def _known_light(spectra: Array, shares: Array, raw: Array, n_known: int) -> float:
+    """How much brighter the known materials are in the scene than as they were given."""
+    amounts = cpu.cone_amounts((spectra @ spectra.T)[None], (spectra @ raw.T)[None])[0]
+    theirs = shares[:n_known].sum(axis=0)
+    if (theirs > 0.5).sum() < 3:
+        return 1.0
+    lights = amounts[:n_known].sum(axis=0) / np.maximum(1 - amounts[n_known:].sum(axis=0), 0.05)
+    return weighted_quantile(lights, theirs**4, 0.5)
+
+
 def _subspace(survey: Survey, cells: Cells) -> Subspace:
     centred = cells.plane.prepared(cells.means) - survey.centre
     axes, power = leading_axes(centred * np.sqrt(cells.counts / survey.valid)[:, None], _FILL_AXES)
@@ -59,7 +77,9 @@ def _compared(materials: Materials) -> tuple[Array, Array]:
     return np.array([materials.spectra, *moved]), best
 
 
-def cone_fit(survey: Survey, settings: Settings, materials: Materials, n_known: int = 0) -> Fit:
+def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
+    known, notes = _known(survey, settings)
+    n_known = len(known)
     cells, found, recipe = materials.cells, materials.found, survey.recipe
     spectra = survey.not_below_zero(materials.spectra)
     spectra[:n_known] = materials.spectra[:n_known]
@@ -79,6 +99,12 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials, n_known: 
         if recipe.normalize
         else np.ones(settings.p)
     )
+    measured = brightness.copy()
+    if n_known and recipe.normalize:
+        brightness[:n_known] = measured[:n_known] = row_norms(known) / unit
+        measured[:n_known] *= _known_light(
+            rule.spectra[0] * brightness[:, None], held, prepared * (norms / unit)[:, None], n_known
+        )
     some = slice(None, None, 1 + len(norms) // _PIXELS_INSPECTED)
     raw = prepared[some] * (norms[some, None] / unit)
     model = Model(
@@ -88,13 +114,15 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials, n_known: 
         rule=replace(rule, spectra=rule.spectra[:, order]),
         endmembers=rule.spectra[0, order],
         brightness=unit * brightness[order],
-        area=area_model((rule.spectra[0] * brightness[:, None])[order], raw, unit),
+        area=area_model((rule.spectra[0] * measured[:, None])[order], raw, unit),
+        usual_residual=median_angle(prepared[some], held[:, some].T @ rule.spectra[0]),
     )
     runs, spread = cells.plane.prepared(found.spectra), angular_spread(good[:, order])
     groups = unexplained(materials)
     beyond = (
         "No pixel is pure in some material, so the spectra lie beyond the pixels: they are the "
-        "corners of the smallest simplex that holds them."
+        "corners of the smallest simplex that holds them. That is an extrapolation, and least "
+        "sure for a dark material."
     )
     return Fit(
         model=model,
@@ -114,7 +142,10 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials, n_known: 
             *scene_doubts(survey, cells, groups, settings.p),
             *material_doubts(materials, order, spread),
         ),
-        notes=(beyond,) if materials.extended else (),
+        notes=(*notes, *([beyond] if materials.extended else [])),
+        given_names=(*settings.known.names, *[None] * (settings.p - n_known))
+        if settings.known
+        else None,
         unexplained=tuple(groups),
     )
 
@@ -122,10 +153,12 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials, n_known: 
 def search_scene(survey: Survey, settings: Settings, executor: Local) -> Materials:
     with single_threaded_blas(), announcing_compilation(executor.place):
         cells = make_cells(survey, settings.p, settings.seed, executor)
-        require_variety(np.ptp(cells.means, axis=0).max(), settings)
-        return refined(
-            cells, Search(cells, settings.p).run(settings.p, settings.seed), settings.seed
-        )
+        if settings.known is None or settings.p > len(settings.known.names):
+            require_variety(np.ptp(cells.means, axis=0).max(), settings)
+        known = _known(survey, settings)[0]
+        known = unit_rows(known) if settings.normalize else known / survey.recipe.scale
+        found = Search(cells, settings.p, cells.plane.place(known)).run(settings.p, settings.seed)
+        return refined(cells, found, settings.seed, known)
 
 
 def fit_cone(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:

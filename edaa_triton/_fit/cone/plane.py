@@ -34,7 +34,7 @@ class Plane:
         if self.normal is None:
             return np.full(len(pixels.norms), self.usual_norm)
         along = pixels.values @ self.normal.astype(pixels.values.dtype)
-        return np.maximum(along, _LEAST_HEIGHT * pixels.norms)
+        return np.asarray(np.maximum(along, _LEAST_HEIGHT * pixels.norms))
 
     def flatten(self, pixels: Pixels) -> tuple[Array, Array]:
         """The pixels on the plane in float32, and their heights. It overwrites their values."""

@@ -4,9 +4,9 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.angles import unit_rows
+from ..._base.angles import squares, unit_rows
 from ..._model.cone import exact_shares
-from .cells import Cells
+from .cells import FEW_SPECTRA, Cells
 from .plane import leading_axes, products
 
 _NEAR, _MOST_NEAR = 0.75, 400
@@ -22,7 +22,10 @@ def _variation(pixels: Array, weights: Array, spectra: Array, to_amounts: Array)
     residuals = (residuals - weights.astype(np.float32) @ residuals) * np.sqrt(
         weights, dtype=np.float32
     )[:, None]
-    return float(np.sqrt(leading_axes(residuals, 1, spare=2)[1][0]))
+    widest = leading_axes(residuals, 1, spare=2)[1][0]
+    # Among a few spectra, noise alone makes every direction wide.
+    others = (squares(residuals).sum() - widest) / max(1, min(len(pixels) - 2, pixels.shape[1]))
+    return float(np.sqrt(max(widest - others, 0)))
 
 
 def typical_weights(cells: Cells, prepared: Array, b: Array, known: Array) -> Array:
@@ -35,6 +38,7 @@ def typical_weights(cells: Cells, prepared: Array, b: Array, known: Array) -> Ar
         b.copy(),
         cells.plane.normal is not None,
     )
+    fewest = 10 if len(prepared) <= FEW_SPECTRA else 3
     for _ in range(_ROUNDS):
         spectra = (b.astype(np.float32) @ prepared).astype(np.float64)
         spectra[: len(known)] = known
@@ -44,7 +48,7 @@ def typical_weights(cells: Cells, prepared: Array, b: Array, known: Array) -> Ar
         for j in range(len(known), len(b)):
             near = np.flatnonzero(shares[j] > _NEAR)
             near = near[:: 1 + len(near) // _MOST_NEAR]
-            if len(near) >= 3:
+            if len(near) >= fewest:
                 reach = _REACH * _variation(prepared[near], weights[near], spectra, to_amounts)
                 reach *= np.linalg.norm(np.delete(to_amounts, j, axis=1).sum(axis=1))
                 purity = 1 - (1 - shares[j]) / np.clip(reach, 1e-6, _MOST_IMPURE)

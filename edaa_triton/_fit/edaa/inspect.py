@@ -7,6 +7,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array, Solution, Starts
 
+from ..._base.angles import median_angle
 from ..._model.fractions import AreaModel, area_model
 from ..._model.model import Subspace
 from ..._run.backends import backend_for
@@ -30,6 +31,7 @@ class Inspection:
     abundances: Array
     area: AreaModel
     findings: Findings
+    usual_residual: float
 
     def reordered(self, order: Array) -> Self:
         return replace(
@@ -79,6 +81,8 @@ def inspect_choice(
             lambda n_iter: replay(selected, sample.coordinates[some], n_iter)[0],
         ),
     )
+    rebuilt = abundances[:, some].T @ (weights.astype(np.float32) @ sample.pixels + centre)
+    usual_residual = median_angle(sample.pixels[some] + centre, rebuilt)
     scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
     purest = purest_weights(sample, sample.subspace.spreads, weights)
     unit = float(scales.mean())
@@ -86,4 +90,6 @@ def inspect_choice(
     spectra = purest.astype(sample.pixels.dtype) @ sample.pixels
     spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
     area = area_model(spectra, (sample.pixels[some] + centre) * (scales[some, None] / unit), unit)
-    return Inspection(sample.numbers, sample.subspace, weights, abundances, area, findings)
+    return Inspection(
+        sample.numbers, sample.subspace, weights, abundances, area, findings, usual_residual
+    )

@@ -83,6 +83,7 @@ def _model(
         if recipe.normalize
         else np.full(len(seen.weights), recipe.scale),
         area=seen.area,
+        usual_residual=seen.usual_residual,
     )
 
 

@@ -11,8 +11,8 @@ from ..._scene.georeference import Georeference
 from ..._scene.scene import Scene
 from ..._scene.spectral_axis import flagged_by_file, spectral_axis
 from ..attributes import as_wkt, from_gdal_order, scalar, small_array
-from ..cubes import Hdf5Cube
 from ..file import File
+from ..hdf5 import Hdf5Cube
 from ..text import as_text
 
 
@@ -33,7 +33,10 @@ def _emit_georeference(path: Path, file: Any, shape: tuple[int, ...]) -> Georefe
 def _emit(path: Path, file: Any) -> Scene | None:
     name = next((name for name in ("reflectance", "radiance") if name in file), None)
     marked = "sensor_band_parameters" in file or "EMIT" in as_text(file.attrs.get("sensor", ""))
-    if name is None or not marked or getattr(file[name], "ndim", 0) != 3:
+    flat = any(
+        key in file for key in ("wavelengths", "latitude", "lat")
+    )  # saved again, as plain CF
+    if name is None or flat or not marked or getattr(file[name], "ndim", 0) != 3:
         return None
     cube, notes = Hdf5Cube(path, [file[name]], (0, 1, 2)), []
     centres, widths, good = (

@@ -5,7 +5,14 @@ import numpy as np
 from ..._base.errors import FormatError
 from ..._scene.scene import Scene
 from ..cubes import RawCube
-from ..envi_header import band_fields, header_beside, map_info, read_header, with_header
+from ..envi_header import (
+    band_fields,
+    header_beside,
+    is_esri_header,
+    map_info,
+    read_header,
+    with_header,
+)
 from ..file import File
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -15,7 +22,11 @@ _INTERLEAVES = {"bsq": (1, 2, 0), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 def read(file: File) -> Scene | None:
     file, header_path = with_header(file)
     binary, header_path = file.path, header_path or header_beside(file.path)
-    if header_path is None or binary.suffix.lower() in (".csv", ".tsv", ".txt"):
+    if (
+        header_path is None
+        or binary.suffix.lower() in (".csv", ".tsv", ".txt", ".vrt")
+        or is_esri_header(File(header_path).head)
+    ):
         return None
     file.refuse_options("ENVI")
     header, notes = read_header(header_path), []

@@ -10,9 +10,9 @@ from ..._scene.blocks import Coding
 from ..._scene.scene import Scene
 from ..._scene.spectral_axis import spectral_axis, within
 from ..attributes import as_wkt, scalar, small_array
-from ..cubes import Hdf5Cube
 from ..envi_header import map_info
 from ..file import File
+from ..hdf5 import Hdf5Cube
 from ..text import as_text
 
 _NEON_WATER = ((1340, 1445), (1790, 1955))

@@ -1,5 +1,7 @@
 """ASI's PRISMA products, in HDF-EOS5."""
 
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,8 @@ from ..._scene.georeference import Georeference
 from ..._scene.scene import Scene
 from ..._scene.spectral_axis import spectral_axis
 from ..attributes import as_wkt, scalar
-from ..cubes import Hdf5Cube
 from ..file import File
+from ..hdf5 import Hdf5Cube
 
 _PRISMA_PIXEL = 30.0
 
@@ -31,13 +33,30 @@ def _prisma_georeference(attrs: Any, rows: int, columns: int) -> tuple[Georefere
     return Georeference(as_wkt(f"EPSG:{scalar(attrs['Epsg_Code']):.0f}"), transform), note
 
 
-def _prisma(path: Path, file: Any) -> Scene | None:
-    levels = (f"HDFEOS/SWATHS/PRS_L2{level}_HCO/Data Fields" for level in "DCB")
+def _scaling(attrs: Any, half: str) -> tuple[float, float]:
+    """Gain and offset: of reflectance at level 2, and of radiance at level 1."""
+    if f"L2Scale{half}Min" not in attrs:
+        return 1 / scalar(attrs[f"ScaleFactor_{half}"]), -scalar(attrs.get(f"Offset_{half}", 0))
+    low, high = (scalar(attrs[f"L2Scale{half}{end}"]) for end in ("Min", "Max"))
+    return (high - low) / 65535, low
+
+
+def _prisma(asked: str | None, path: Path, file: Any) -> Scene | None:
+    levels = (f"HDFEOS/SWATHS/PRS_L{level}_HCO/Data Fields" for level in ("2D", "2C", "2B", "1"))
     group = next((file[name] for name in levels if name in file), None)
-    if group is None:
+    attrs, halves = (
+        file.attrs,
+        [h for h in ("Vnir", "Swir") if not asked or asked.endswith(f"{h.upper()}_Cube")],
+    )
+    if group is None or not halves:
         return None
-    attrs, halves = file.attrs, ("Vnir", "Swir")
     datasets = [group[f"{half.upper()}_Cube"] for half in halves]
+    errors = [
+        group[name]
+        for half in halves
+        for name in group
+        if re.fullmatch(f"{half.upper()}_PIXEL_(L2|SAT)_ERR_MATRIX", name)
+    ]
     depths = [dataset.shape[1] for dataset in datasets]
     centres = np.concatenate([attrs[f"List_Cw_{half}"] for half in halves])
     if len(centres) != sum(depths):
@@ -48,23 +67,23 @@ def _prisma(path: Path, file: Any) -> Scene | None:
             for half, n in zip(halves, depths, strict=True)
         ]
     )
-    low, high = (
-        np.repeat([scalar(attrs[f"L2Scale{half}{end}"]) for half in halves], depths)
-        for end in ("Min", "Max")
-    )
+    gain, offset = np.repeat([_scaling(attrs, half) for half in halves], depths, axis=0).T
     bands = np.argsort(centres, kind="stable")[np.count_nonzero(centres <= 0) :]
-    cube = Hdf5Cube(path, datasets, (0, 2, 1), bands)
-    notes = ["The VNIR and SWIR bands were merged by rising wavelength, without the unused ones."]
-    georeference = None
+    cube = Hdf5Cube(path, datasets, (0, 2, 1), bands, errors if len(errors) == len(halves) else ())
+    notes = [
+        f"The {' and '.join(map(str.upper, halves))} bands were put in rising order, without the "
+        "unused ones."
+    ]
+    georeference, note = None, "Only level 2D lies on a map grid, so the maps have no place."
     if "Epsg_Code" in attrs:
         georeference, note = _prisma_georeference(attrs, *cube.shape[:2])
-        notes.append(note)
+    notes.append(note)
     fields = spectral_axis(centres[bands], "nm", widths[bands], len(bands), notes)
-    coding = Coding((), (high - low)[bands] / 65535, low[bands])
+    coding = Coding((), gain[bands], offset[bands])
     return Scene(
         cube, coding, format="PRISMA", georeference=georeference, notes=tuple(notes), **fields
     )
 
 
 def read(file: File) -> Scene | None:
-    return file.as_product(_prisma)
+    return file.as_product(partial(_prisma, file.variable))

@@ -9,9 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from edaa_kernels.contract import Array
 
+from ..._base.colours import material_colours
 from ..._model.fit import FIT_TOLERANCE, Fit
 from ..._model.model import Model
-from .pictures import material_colours, reduce, reduction, tinted
+from .pictures import reduce, reduction, tinted
 
 _GAP = 5  # a step between bands this many times the usual one breaks the line
 _ACCENT, _QUIET = "#c1272d", "#9aa5b1"
@@ -56,7 +57,12 @@ def draw_spectra(axes: Any, model: Model, which: Any) -> None:
     marker = "." if model.axis.n_bands < 30 else None
     for j in which:
         axes.plot(*spectrum_line(model, spectra[:, j]), color=colours[j], lw=1.4, marker=marker)
-    titles = {"nm": "wavelength (nm)", "cm-1": "wavenumber (1/cm)", None: "spectral axis"}
+    titles = {
+        "nm": "wavelength (nm)",
+        "cm-1": "wavenumber (1/cm)",
+        "eV": "energy (eV)",
+        None: "spectral axis",
+    }
     tidy(axes, "band" if model.axis.wavelengths is None else titles[model.axis.units])
     if np.nanmin(spectra[:, list(which)]) >= 0:
         axes.set_ylim(bottom=0)

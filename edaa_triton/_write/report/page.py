@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from edaa_kernels.contract import Array
 
+from ..._base.colours import material_colours
 from ..._base.words import dimensions
 from ..._model.fit import Fit
 from ..._model.maps import SceneMaps
@@ -61,7 +62,7 @@ def write_report(
     grid = maps["abundances"].shape[:2]
     step = pictures.reduction(grid, model.p)
     small = {name: pictures.reduce(values, step) for name, values in maps.items()}
-    colours = pictures.material_colours(model.p)
+    colours = material_colours(model.p)
 
     def share_panel(layer: str, j: int) -> str | None:
         if layer not in small:

@@ -6,20 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import hsv_to_rgb, to_hex, to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.image import imsave
 
 from edaa_kernels.contract import Array
-
-# The first six are Okabe and Ito's, which people with colour blindness can tell apart.
-_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#6b6b6b")
-
-
-def material_colours(p: int) -> list[str]:
-    more = (
-        hsv_to_rgb((j * 0.381966 % 1, 0.75, 0.5 + 0.15 * (j % 3))) for j in range(len(_PALETTE), p)
-    )
-    return [*_PALETTE[:p], *(to_hex(tuple(colour)) for colour in more)]
 
 
 def reduction(shape: tuple[int, ...], depth: int) -> int:

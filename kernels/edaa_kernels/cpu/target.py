@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -63,12 +64,28 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def _forgiving(compiled: Any) -> Any:
+    """A full disk or a kill can leave a cache file cut short. The kernel is then compiled again."""
+    cache = compiled._cache
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except (EOFError, pickle.UnpicklingError):
+            cache.flush()
+            return None
+
+    cache.load_overload = load_or_forget
+    return compiled
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk for later processes."""
     # Numba's cache watches only the file of the function itself. Its name stands in for the rest.
     function.__qualname__ += f"_{_FINGERPRINT}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _forgiving(numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         warnings.warn(
             "No folder is writable for the compiled CPU kernels, so every process compiles them "

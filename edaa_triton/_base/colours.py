@@ -1,0 +1,14 @@
+"""One colour for each material, the same in every map and figure."""
+
+import colorsys
+
+# The first six are Okabe and Ito's, which people with colour blindness can tell apart.
+_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#6b6b6b")
+
+
+def material_colours(p: int) -> list[str]:
+    more = (
+        colorsys.hsv_to_rgb(j * 0.381966 % 1, 0.75, 0.5 + 0.15 * (j % 3))
+        for j in range(len(_PALETTE), p)
+    )
+    return [*_PALETTE[:p], *("#" + bytes(round(255 * x) for x in rgb).hex() for rgb in more)]
