@@ -33,7 +33,7 @@ def dimensions(shape: Iterable[int]) -> str:
 
 
 def find_name(asked: str, names: Sequence[str], holder: str) -> int:
-    """The index of that name, in any letter case, or of the only one that starts with it or holds it."""
+    """The index of that name in any letter case, or of the only one that starts with or has it."""
     folded = str(asked).strip().casefold()
     for test in (str.__eq__, str.startswith, str.__contains__):
         found = [i for i, name in enumerate(names) if test(name.casefold(), folded)]

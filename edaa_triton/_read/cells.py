@@ -219,9 +219,10 @@ def _table_lines(
             body.insert(
                 0, (above[-1][0], delimiter.join('"' + title.lstrip("#") + '"' for title in titles))
             )
-    some = [_split(line, delimiter) for _, line in body[:: 1 + len(body) // 500]]
-    usual = Counter(map(len, reversed(some))).most_common(1)[0][0]
-    width = max(_filled(cells) for cells in some if len(cells) == usual)
+    some = (_split(line, delimiter) for _, line in body[:: 1 + len(body) // 500])
+    widths = [(len(cells), _filled(cells)) for cells in some]
+    usual = Counter(count for count, _ in reversed(widths)).most_common(1)[0][0]
+    width = max(filled for count, filled in widths if count == usual)
     body = _without_titles(body, delimiter, usual, width)
     used = {n for n, _ in body[:300]}
     return (
@@ -239,7 +240,7 @@ def _grid(text: str, name: str, decimal: str | None) -> Grid:
     with_comma = (line for _, line in body[1:] if "," in line and (delimiter != "," or '"' in line))
     some = [*itertools.islice(with_comma, 400), *(line for _, line in body[1:20])]
     mark = decimal or _decimal_mark(
-        [cell for line in some for cell in _split(line, delimiter)], delimiter, name
+        [cell for line in some for cell in _split(line, delimiter)[:200]], delimiter, name
     )
     numbers = np.full((len(body), usual), np.nan)
     words, holds = np.zeros(numbers.shape, bool), np.zeros(usual, bool)

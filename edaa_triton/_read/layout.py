@@ -147,7 +147,9 @@ class Layout:
             self.down = np.r_[titled_axes, self.down[self.down != titled_axes[0]]]
         self.side = side = columns[:, self.down[0]]
         self.side_title = " ".join(grid.cells[row][self.down[0]] for row in range(self.first))
-        self.named = bool(AXIS_TITLE.search(self.side_title))
+        self.named = bool(AXIS_TITLE.search(self.side_title)) and self.down[0] not in (
+            coordinate_columns(self.titles) or ()
+        )
         steps = np.sign(np.diff(side))
         pair = len(numeric) == 2 and len(side) >= 8 and abs(steps.sum()) == len(steps)
         self.side_is_axis = (

@@ -79,7 +79,8 @@ def test_a_pickled_transformer_holds_the_model_and_not_the_samples(truth):
     pytest.importorskip("sklearn")
     X = np.tile(make_scene(40, 50, 3, bands=300, illumination=0).data.reshape(-1, 300), (2, 1))
     fitted = edaa.EDAA(3, method="cone").fit(X)
-    assert len(pickled := pickle.dumps(fitted)) < X.nbytes / 10
+    pickled = pickle.dumps(fitted)
+    assert len(pickled) < X.nbytes / 10
     shares = pickle.loads(pickled).transform(X[:50])
     close(fitted.inverse_transform(shares, input_units=True), X[:50], 0.04)
 

@@ -32,7 +32,7 @@ def placed(folder, crs, transform, values=CUBE, name="placed.tif"):
 
 def true_area(crs, transform):
     edge = shapely.segmentize(shapely.box(0, 0, COLUMNS, ROWS), 0.1).exterior.coords
-    x, y = np.array([rasterio.Affine(*transform) * point for point in edge]).T
+    x, y = np.array([rasterio.Affine(*transform) @ point for point in edge]).T
     degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
     return abs(pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*degrees)[0])
 

@@ -110,7 +110,10 @@ def test_any_layout_with_any_kind_of_gap_reads_back_equal(
     elif layout in ("bands", "vrt"):
         path = sorted(gdal(folder / f"B{b + 1}.tif", cube[..., b : b + 1]) for b in range(BANDS))
         if layout == "vrt":
-            band = '<VRTRasterBand dataType="Float32" band="{0}"><SimpleSource><SourceFilename relativeToVRT="1">B{0}.tif</SourceFilename></SimpleSource></VRTRasterBand>'
+            band = (
+                '<VRTRasterBand dataType="Float32" band="{0}"><SimpleSource><SourceFilename '
+                'relativeToVRT="1">B{0}.tif</SourceFilename></SimpleSource></VRTRasterBand>'
+            )
             bands = "".join(map(band.format, range(1, BANDS + 1)))
             (path := folder / "x.vrt").write_text(
                 f'<VRTDataset rasterXSize="{COLUMNS}" rasterYSize="{ROWS}">{bands}</VRTDataset>'
@@ -188,7 +191,7 @@ def test_a_tie_point_is_rotated_with_its_grid(tmp_path):
         tmp_path, map_info="{UTM, 10, 8, 600000, 4100000, 3, 3, 12, North, WGS-84, rotation=30}"
     )
     close(
-        rasterio.Affine(*edaa.read(path).georeference.transform) * (9, 7),
+        rasterio.Affine(*edaa.read(path).georeference.transform) @ (9, 7),
         (600_000, 4_100_000),
         1e-6,
     )

@@ -152,7 +152,8 @@ import os, resource, numpy, edaa_triton
 os.chdir({str(tmp_path)!r})
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-for call in [*(lambda n=n: edaa_triton.read(n) for n in ("wide.csv", "long.csv", "deep.npy")), lambda: edaa_triton.unmix(numpy.ones((70, 99)), 65)]:
+reads = [lambda n=n: edaa_triton.read(n) for n in ("wide.csv", "long.csv", "deep.npy")]
+for call in [*reads, lambda: edaa_triton.unmix(numpy.ones((70, 99)), 65)]:
     try:
         call()
     except ValueError as error:
