@@ -1,4 +1,5 @@
-# Every target makes its own environment in .venv. SMALL=1 leaves out torch and Triton.
+# Every target makes its own environment in .venv. The demo installs torch and Triton only where
+# there is a GPU, and the others do unless SMALL=1.
 PYTHON ?= python3
 BIN := .venv/bin
 RUN := .venv/run.done $(if $(SMALL),,.venv/triton.done)
@@ -6,9 +7,9 @@ DEV := $(RUN) .venv/dev.done
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
 
 .NOTPARALLEL:
-.PHONY: demo test test-slow test-sampled lint bench reproduce studies
+.PHONY: demo test test-slow test-sampled lint bench reproduce studies pictures
 
-demo: $(RUN)
+demo: $(if $(wildcard /dev/nvidiactl /dev/kfd /dev/dxg),$(RUN),.venv/run.done)
 	$(BIN)/edaa demo
 
 test: $(DEV)
@@ -34,6 +35,9 @@ reproduce: $(DEV) .venv/bench.done
 
 studies: $(DEV)
 	EDAA_PUBLISH=1 $(BIN)/python -m bench.studies
+
+pictures: $(DEV)
+	$(BIN)/python -m bench.guide
 
 .venv/run.done: requirements/run.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

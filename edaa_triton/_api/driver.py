@@ -4,25 +4,30 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from edaa_kernels.contract import Array
+
 from .._base.progress import progress_bar
 from .._fit.count import count_materials
 from .._fit.methods import METHODS
 from .._fit.prepare import require_enough, survey_scenes
 from .._fit.settings import Settings
+from .._model.fit import named
 from .._model.library import library_on_bands
 from .._model.maps import surveyed_maps
-from .._model.names import MAX_ANGLE, feature_bands, identify
+from .._model.names import MAX_ANGLE, feature_bands
 from .._run.backends import choose_backends
 from .._run.resources import Resources
 from .._scene.scene import Scene
 from .result import Unmixing
+
+_SHOWN = 9  # values of p on either side of the estimate that the report can step to
 
 
 @dataclass(frozen=True)
 class Job:
     settings: Settings
     resources: Resources
-    max_p: int | None = None  # estimate p up to this, in place of settings.p
+    max_p: int | None = None  # estimate p up to this, from settings.p
     library: Scene | None = None
     max_angle: float = MAX_ANGLE
     feature_range: Sequence[float] | None = None
@@ -30,7 +35,8 @@ class Job:
 
 def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     """One set of materials, and a result for each scene. No map is computed yet."""
-    settings, executor, estimate = job.settings, job.resources.executor(), None
+    settings, executor = job.settings, job.resources.executor()
+    estimate, series = None, tuple[Array, ...]()
     if job.library is not None:  # a library that cannot be used should fail before the work
         library_on_bands(job.library, scenes[0]._axis)
         feature_bands(scenes[0]._axis, job.feature_range)
@@ -41,8 +47,10 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     ready = time.perf_counter()
     if job.max_p is not None:
         with progress_bar(job.resources.progress, "estimating p") as told:
-            estimate = count_materials(survey, settings, job.max_p, executor, told)
-        settings = settings.but(p=max(estimate["p"], settings.p))
+            estimate, spectra = count_materials(survey, settings, job.max_p, executor, told)
+        tried = range(max(settings.p, estimate["p"] - _SHOWN), estimate["p"] + _SHOWN + 1)
+        series = tuple(spectra(p) for p in tried if p in estimate["candidates"])
+        settings = settings.but(p=estimate["p"])
         require_enough(survey, settings, executor)
     with progress_bar(job.resources.progress, "unmixing") as told:
         fit = METHODS[settings.method](survey, settings, executor, told)
@@ -51,12 +59,12 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
         fit,
         backend=backend,
         estimate=estimate,
-        matches=identify(fit.model, job.library, job.max_angle, job.feature_range)
-        if job.library
-        else None,
+        series=series,
         warnings=(*doubts, *survey.warnings, *fit.warnings),
         notes=(*survey.notes, *fit.notes),
         timings={"prepare": ready - began, "solve": time.perf_counter() - ready},
         abundances=fit.abundances if len(fit.pixel_numbers) == survey.valid else None,
     )
+    if job.library is not None:
+        fit = named(fit, job.library, job.max_angle, job.feature_range)
     return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, job.resources)]

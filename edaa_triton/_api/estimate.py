@@ -49,7 +49,7 @@ class Estimate:
 
     def plot(self) -> "Figure":
         """Fit, coherence and agreement against p."""
-        from .._write.report.figures import evidence
+        from .._write.figures import evidence
 
         return evidence(asdict(self))
 
@@ -84,4 +84,4 @@ def estimate_p(
     survey = survey_scenes([scene], settings, executor)
     warn_all([*warnings, *survey.warnings])
     with progress_bar(progress, "estimating p") as told:
-        return Estimate(**count_materials(survey, settings, max_p, executor, told))
+        return Estimate(**count_materials(survey, settings, max_p, executor, told)[0])

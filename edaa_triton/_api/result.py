@@ -7,19 +7,20 @@ from dataclasses import replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.checks import one_of
 from .._base.errors import warn_all
 from .._base.words import count, dimensions
 from .._model.areas import areas
-from .._model.editing import merged, renamed
-from .._model.fit import Fit, Runs
+from .._model.editing import material_index, merged, renamed
+from .._model.fit import Fit, Runs, named
 from .._model.maps import Maps, SceneMaps, maps_of
-from .._model.names import MAX_ANGLE, Match, identify, naming_doubts
+from .._model.names import MAX_ANGLE, Match, naming_doubts
 from .._read.read import read
 from .._read.regions import read_regions
 from .._read.wavelengths import with_axis
@@ -76,7 +77,7 @@ class Unmixing:
 
     @matches.setter
     def matches(self, matches: tuple[Match, ...] | None) -> None:
-        self._fit = replace(self._fit, matches=matches)
+        self._fit = replace(self._fit, matches=matches, matched=None)
 
     @cached_property
     def endmembers(self) -> Array:
@@ -181,16 +182,16 @@ class Unmixing:
         name needs an angle of at most `max_angle` degrees, and no rival. `matches` has the rest.
         """
         library = read(library) if isinstance(library, str | os.PathLike) else library
-        named = copy(self)
-        named.matches = matches = identify(self._fit.model, library, max_angle, feature_range)
-        warn_all(naming_doubts(matches, self._fit.given))
-        return named
+        result = copy(self)
+        result._fit = named(self._fit, library, max_angle, feature_range)
+        warn_all(naming_doubts(result.matches or (), self._fit.given))
+        return result
 
     def rename(self, names: Mapping[Any, str] | Sequence[str]) -> "Unmixing":
         """A copy with new names: all of them in order, or a dict by old name or number from 1."""
-        named = copy(self)
-        named._fit = renamed(self._fit, names)
-        return named
+        result = copy(self)
+        result._fit = renamed(self._fit, names)
+        return result
 
     def merge(self, *materials: Any, name: str | None = None) -> "Unmixing":
         """A copy in which these materials, by name or by number from 1, are one. Their maps add."""
@@ -198,11 +199,34 @@ class Unmixing:
         fit, step = merged(self._fit, materials[0] if listed else materials, name)
         return Unmixing(fit, self._maps.regrouped(fit.model, step), self._band_axis)
 
-    def plot(self) -> "Figure":
-        """Each material's map and spectrum, as a Matplotlib figure."""
-        from .._write.report.figures import overview
+    def plot(
+        self, axes: Any = None, *, maps: str = "abundances", materials: Sequence[Any] | None = None
+    ) -> "Figure":
+        """Each material's map and spectrum, as a Matplotlib figure.
 
-        return overview(self._fit, self.abundances)
+        `maps` is "abundances", "fractions", "uncertainty" or "residual". `materials` chooses some,
+        by name or by number from 1. `axes` has one for each map, and may have one for the spectra.
+        """
+        from .._write.figures import overview
+
+        values = self._layer(
+            one_of("maps", maps, ("abundances", "fractions", "uncertainty", "residual"))
+        )
+        which = [
+            material_index(self._fit, one) for one in materials or range(1, len(self.names) + 1)
+        ]
+        return cast(
+            "Figure",
+            overview(
+                self._fit, maps, values.T[:, None] if values.ndim == 2 else values, which, axes
+            ),
+        )
+
+    def _repr_html_(self) -> str:
+        """With the maps, unless they would first have to be made from a large file."""
+        from .._base.figure import as_html
+
+        return as_html(repr(self), self.plot() if "abundances" in self._layers else None)
 
     def save(
         self,
@@ -279,7 +303,7 @@ class Unmixing:
             self._fit.model,
             self._maps.resources.later(),
         )
-        return Unmixing(replace(self._fit, estimate=None), maps, band_axis)
+        return Unmixing(replace(self._fit, estimate=None, series=()), maps, band_axis)
 
 
 def load(path: str | os.PathLike[str]) -> Unmixing:

@@ -11,7 +11,7 @@ from .._version import __version__
 
 _EXAMPLES = {
     "": """
-  edaa demo                                      unmix a generated scene and draw it
+  edaa demo                                      write sample files, unmix one and draw it
   edaa info scene.hdr                            see what a file holds
   edaa unmix scene.hdr -p 4 -o out/              maps, spectra and out/report.html
   edaa apply out/model.npz other.tif -o out2/    the same materials in another scene
@@ -140,8 +140,16 @@ def _running(parser: argparse.ArgumentParser) -> None:
 
 def _method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
-    number_or_auto = _number_or(auto="auto")
-    group.add_argument("-p", type=number_or_auto, help="materials: 1 to 64, or auto")
+
+    def number_or_auto(text: str) -> Any:
+        ends = re.fullmatch(r"(\d+)-(\d+)", text)
+        return (int(ends[1]), int(ends[2])) if ends else _number_or(auto="auto")(text)
+
+    group.add_argument(
+        "-p",
+        type=number_or_auto,
+        help="materials: 1 to 64, auto, or a range to choose from, such as 3-8",
+    )
     group.add_argument(
         "--max-p", type=int, default=12, metavar="N", help="for -p auto (default 12)"
     )

@@ -69,7 +69,7 @@ def _library_and_output(args: Namespace, *inputs: Path) -> tuple[Scene | None, O
 def _starts(args: Namespace) -> Any:
     if args.starts is None:
         return None
-    if args.p == "auto" or len(args.files) > 1:
+    if not isinstance(args.p, int) or len(args.files) > 1:
         raise ValueError("--starts needs one input and a number for -p.")
     with blaming(path := Path(args.starts)):
         archive = npz_container(path)
@@ -134,9 +134,18 @@ def unmix(args: Namespace) -> Outcome:
     }
     if len(args.files) > 1 and are_bands(args.files):
         args.files = [args.files]
-    max_p = whole_number("--max-p", args.max_p, 2, MOST_MATERIALS) if args.p == "auto" else None
+    least, max_p = (
+        args.p if isinstance(args.p, tuple) else (1, args.max_p if args.p == "auto" else None)
+    )
+    max_p = whole_number(
+        "--max-p" if args.p == "auto" else "The end of -p",
+        max_p,
+        max(2, least),
+        MOST_MATERIALS,
+        None,
+    )
     given["known"] = known = _known(args)
-    given["p"] = args.p if isinstance(args.p, int) else len(known.names) if known else 1
+    given["p"] = args.p if isinstance(args.p, int) else max(least, len(known.names) if known else 1)
     settings = Settings(**given | {"starts": _starts(args)})
     library, output = _library_and_output(args, *(known.files if known else ()))
     with _resources(args) as resources:
@@ -163,4 +172,4 @@ def apply(args: Namespace) -> Outcome:
         )
     with _resources(args) as resources:
         maps = maps_of(scene, stored._fit.model, resources)
-        return saved(Unmixing(replace(stored._fit, estimate=None), maps), scene, output)
+        return saved(Unmixing(replace(stored._fit, estimate=None, series=()), maps), scene, output)

@@ -1,6 +1,7 @@
 """Estimating the number of materials, by the cone search at each p."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from edaa_kernels.threads import single_threaded_blas
 
 from .._base.angles import align, coherence, unit_rows
 from .._base.words import count
+from .._model.cone import exact_shares
 from .._run.backends import announcing_compilation
 from .._run.executor import Local
 from .._scene.survey import Survey
@@ -54,8 +56,8 @@ def _decide(loss: Array, above_noise: int, apart: Callable[[int], float]) -> tup
 
 def count_materials(
     survey: Survey, settings: Settings, max_p: int, executor: Local, progress: Progress
-) -> dict[str, Any]:
-    """The fields of an Estimate. Takes only the seed from `settings`."""
+) -> tuple[dict[str, Any], Callable[[int], Array]]:
+    """The fields of an Estimate, and the spectra for each p tried. `settings.p` is the least."""
     largest = min(max_p, survey.valid, len(survey.total))
     with single_threaded_blas(), announcing_compilation(executor.place):
         cells = make_cells(survey, largest, settings.seed, executor)
@@ -67,15 +69,31 @@ def count_materials(
             runs.append(search.run(p, settings.seed))
             progress(p * (p + 1) / (largest * (largest + 1)))
 
+        @cache
+        def spectra(p: int) -> Array:
+            with single_threaded_blas():
+                found = refined(cells, runs[min(p, largest) - 1], settings.seed).spectra
+            found = unit_rows(found) if settings.normalize else found
+            sizes = (
+                exact_shares(
+                    found[None],
+                    (found @ cells.plane.prepared(cells.means).T)[None],
+                    settings.normalize,
+                )[0]
+                @ cells.counts
+            )
+            return np.asarray(found[np.argsort(-sizes, kind="stable")])
+
         def apart(p: int) -> float:
-            spectra = refined(cells, runs[p - 1], settings.seed).spectra
-            return float(heights(unit_rows(spectra), True).min())
+            return float(heights(unit_rows(spectra(p)), True).min())
 
         loss, coherences, agreement = np.array([_evidence(cells, found) for found in runs]).T
         p, reason = _decide(loss, above_noise, apart)
+    if p < settings.p:
+        p, reason = settings.p, f"it is the least that was allowed, and the scene suggests {p}"
     return {
         **{"p": p, "reason": reason, "candidates": np.arange(1, largest + 1)},
         **{"fit": np.sqrt(loss / loss[0]) if loss[0] else np.ones_like(loss)},
         **{"coherence": coherences, "agreement": agreement},
         **{"above_noise": above_noise, "hysime": hysime},
-    }
+    }, spectra

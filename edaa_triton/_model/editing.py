@@ -14,7 +14,7 @@ from .._base.words import find_name
 from .fit import Fit
 
 
-def _index(fit: Fit, material: Any) -> int:
+def material_index(fit: Fit, material: Any) -> int:
     """A material is given by its name, or by its number from 1."""
     if isinstance(material, str) and (material in fit.names or not material.isdecimal()):
         return find_name(material, fit.names, "The result")
@@ -40,7 +40,7 @@ def renamed(fit: Fit, names: Any) -> Fit:
     for material, name in names.items():
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"A name must be some text, not {name!r}.")
-        given[_index(fit, material)] = name.strip()
+        given[material_index(fit, material)] = name.strip()
     if twice := [name for name, uses in Counter(given).items() if name and uses > 1]:
         raise ValueError(
             f"Two materials would be named {twice[0]!r}. To make them one, merge them."
@@ -73,7 +73,7 @@ def grouped(parts: Fit, groups: Array) -> Fit:
 
 def merged(fit: Fit, materials: Sequence[Any], name: str | None) -> tuple[Fit, Array]:
     """Also returns the matrix that takes the old materials to the new ones."""
-    chosen = sorted({_index(fit, material) for material in materials})
+    chosen = sorted({material_index(fit, material) for material in materials})
     if len(chosen) < 2:
         raise ValueError("Merging takes two different materials or more.")
     step = np.eye(fit.model.p)
@@ -83,6 +83,7 @@ def merged(fit: Fit, materials: Sequence[Any], name: str | None) -> tuple[Fit, A
     result = replace(
         grouped(fit.unmerged or fit, step[kept] @ before),
         matches=fit.matches and tuple(fit.matches[j] for j in kept),
+        matched=None if fit.matched is None else fit.matched[kept],
         given_names=tuple(fit.given[j] or fit.names[j] for j in kept),
     )
     return renamed(result, {chosen[0] + 1: name or " + ".join(fit.names[j] for j in chosen)}), step[

@@ -1,6 +1,6 @@
 """A model with the record of the fit that made it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +8,12 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.words import count
+from .._scene.cleaning import without_baseline
+from .._scene.scene import Scene
+from .library import on_model_bands
 from .maps import Maps
 from .model import Model
-from .names import Match, naming_doubts, unique_names
+from .names import Match, identify, naming_doubts, unique_names
 
 FIT_TOLERANCE = 1.05
 """A run is good if its fit is within this factor of the best."""
@@ -56,6 +59,8 @@ class Fit:
     backend: str = ""
     timings: dict[str, Any] = field(default_factory=dict)
     matches: tuple[Match, ...] | None = None
+    matched: Array | None = None  # (p, bands used): the library's spectra of `matches`, or NaN
+    series: tuple[Array, ...] = ()  # if p was estimated: the cone's spectra for each p tried
     given_names: tuple[str | None, ...] | None = None  # by the user, or of known materials
     unmerged: "Fit | None" = None
     estimate: dict[str, Any] | None = None  # the fields of an Estimate, if p was estimated
@@ -129,3 +134,15 @@ class Fit:
         numbers = self.pixel_numbers - maps.first_pixel
         mine = (numbers >= 0) & (numbers < np.prod(maps.grid))
         return numbers[mine], self.weights[:, mine]
+
+
+def named(fit: Fit, library: Scene, max_angle: float, feature_range: Any) -> Fit:
+    matches = identify(fit.model, library, max_angle, feature_range)
+    best = on_model_bands(fit.model, library.pick(*(match.candidates[0][0] for match in matches)))
+    whole, known = np.isfinite(best).all(axis=1), np.isfinite(best)
+    best[whole] = without_baseline(best[whole], fit.model.recipe.baseline)
+    best *= (np.nansum(best * fit.model.spectra, axis=1) / (np.nansum(best**2, axis=1) + 1e-300))[
+        :, None
+    ]
+    shown = np.array([bool(match.name or match.ambiguous) for match in matches])
+    return replace(fit, matches=matches, matched=np.where(shown[:, None] & known, best, np.nan))

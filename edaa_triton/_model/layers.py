@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,20 +25,11 @@ class BlockMaps:
     layers: dict[str, Array]  # each (pixels, depth), NaN where a pixel is not used
     statuses: Counter[int]
     norm_sum: float
+    spectra: dict[int, Array]  # of the valid pixels that were asked for, by their numbers
 
 
 def depth(layer: str, model: Model) -> int:
     return {"residual": 1, "colour": 3}.get(layer, model.p)
-
-
-def _colour_bands(model: Model) -> list[int]:
-    """Red, green and blue where the sensor sees them, else three bands across its range."""
-    axis, bands = model.axis, model.recipe.bands
-    if axis.wavelengths is not None and axis.units == "nm":
-        offsets = np.abs(axis.wavelengths[bands] - np.array([[640], [550], [465]]))
-        if offsets.min(axis=1).max() < 50:
-            return list(offsets.argmin(axis=1))
-    return [int(share * len(bands)) for share in (0.7, 0.35, 0.1)]
 
 
 def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> tuple[Array, Array]:
@@ -54,13 +46,23 @@ def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> t
 
 
 def map_block(
-    block: Block, model: Model, recipe: Recipe, layers: Sequence[str], backend: str, place: Place
+    block: Block,
+    model: Model,
+    recipe: Recipe,
+    layers: Sequence[str],
+    backend: str,
+    place: Place,
+    asked: Any = (),
 ) -> BlockMaps:
-    e, shown = (model.parts or model).endmembers, _colour_bands(model)
+    e, shown = (model.parts or model).endmembers, model.axis.colour_bands(model.recipe.bands)
     targets = {"residual": e, "fractions": model.area.spectra}
     wanted = np.vstack([e[:0], *(rows for name, rows in targets.items() if name in layers)])
-    pieces = []
-    for _, pixels in block_pixels(block, recipe):
+    pieces, spectra = [], dict[int, Array]()
+    for first, pixels in block_pixels(block, recipe):
+        if len(asked):
+            numbers = first + np.flatnonzero(pixels.status == VALID)
+            mine = np.isin(numbers, asked)
+            spectra.update(zip(numbers[mine].tolist(), pixels.values[mine], strict=True))
         colour, products = pixels.values[:, shown], pixels.values @ wanted.T
         features = model.rule.features(pixels, recipe, "uncertainty" in layers)
         pieces.append((pixels.status, pixels.norms, colour, products, features))
@@ -86,4 +88,4 @@ def map_block(
     for layer in layers:
         maps[layer] = np.full((len(status), depth(layer, model)), np.nan, model.rule.dtype)
         maps[layer][status == VALID] = found[layer]
-    return BlockMaps(block.first, maps, tally(status), norms.sum())
+    return BlockMaps(block.first, maps, tally(status), norms.sum(), spectra)

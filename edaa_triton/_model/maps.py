@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -119,7 +119,8 @@ class SceneMaps:
         in_memory = isinstance(values, np.ndarray) and not isinstance(values, np.memmap)
         return in_memory or self.scene._n_pixels <= LARGE_SCENE
 
-    def stream(self, layers: Sequence[str]) -> Iterator[BlockMaps]:
+    def stream(self, layers: Sequence[str], pixels: Any = ()) -> Iterator[BlockMaps]:
+        """`pixels` are the rising numbers of those whose spectra are wanted too."""
         resources, total = self.resources.later(), self.scene._n_pixels
         executor, statuses = resources.executor(), Counter[int]()
         if executor.place.announce:  # compile on this thread, where Ctrl-C can interrupt it
@@ -131,8 +132,10 @@ class SceneMaps:
         new, tallies = self.first_pixel is None, []
         layers = [*{*layers, "abundances", "residual"}] if new else layers
         shared = self.model, self.recipe, layers, resources.backend, executor.place
+        blocks = self.scene._blocks()
+        each = np.split(np.asarray(pixels), np.searchsorted(pixels, [b.first for b in blocks[1:]]))
         with progress_bar(total > LARGE_SCENE and resources.progress, "mapping") as told:
-            for i, maps in enumerate(executor.map(map_block, self.scene._blocks(), *shared)):
+            for i, maps in enumerate(executor.map(map_block, blocks, *shared, each=each)):
                 if self.norm_sums is not None and not np.isclose(
                     maps.norm_sum, self.norm_sums[i], rtol=1e-10, atol=0
                 ):

@@ -191,10 +191,10 @@ def band_fields(header: Header, bands: int, notes: list[str], image: bool = True
     """What a header says of the bands and their values, as fields of a Scene."""
     factors = []
     for key, default in (("data gain values", 1.0), ("data offset values", 0.0)):
-        values = header.numbers(key)
-        if values is not None and len(values) != bands:
-            raise FormatError(f"{header.name} has {len(values)} '{key}' for {bands} bands.")
-        factors.append(default if values is None else values)
+        given = header.numbers(key)
+        if given is not None and len(given) != bands:
+            raise FormatError(f"{header.name} has {len(given)} '{key}' for {bands} bands.")
+        factors.append(default if given is None else given)
     divisor, nodata = header.number("reflectance scale factor"), header.number("data ignore value")
     gain, offset = (factor / (divisor or 1) for factor in factors)
     values: Any = header.numbers("wavelength")

@@ -24,16 +24,18 @@ def despiked(values: Array) -> Array:
     """Spikes of up to three bands replaced by the median around them. A real peak has shoulders."""
     from scipy.ndimage import median_filter
 
-    def running_median(width: int) -> Array:  # end to end, which SciPy does far faster
-        padded = np.pad(values, ((0, 0), (width, width)), "reflect")
+    def running_median(rows: Array, width: int) -> Array:  # end to end, which is far faster
+        padded = np.pad(rows, ((0, 0), (width, width)), "reflect")
         return np.asarray(
             median_filter(padded.ravel(), width).reshape(padded.shape)[:, width:-width]
         )
 
     if not len(values):
         return values
-    medians = {width: running_median(width) for width in (5, 7, 9, 11)}
-    noise = 1.05 * np.median(np.abs(np.diff(values)), axis=1, keepdims=True)
+    medians = {width: running_median(values, width) for width in (5, 7, 9, 11)}
+    steps = np.abs(np.diff(values, prepend=values[:, 1:2]))
+    # Among crowded peaks the steps from band to band are far above the noise.
+    noise = np.maximum(1.05 * np.median(steps, axis=1, keepdims=True), running_median(steps, 11))
     floor = np.maximum(_SIGMAS * noise, _LEAST_HEIGHT * np.ptp(medians[7], axis=1, keepdims=True))
     spikes = np.zeros(values.shape, bool)
     for width, taller in _SPIKES:

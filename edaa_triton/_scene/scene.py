@@ -99,6 +99,17 @@ class Scene:
         picked = tuple(self.row_names[row] for row in rows)
         return replace(self, _values=self.data[rows], _coding=Coding(), _masks=(), row_names=picked)
 
+    def plot(self, axes: Any = None) -> Any:
+        """A Matplotlib figure of the scene in colour and some of its spectra, perhaps on `axes`."""
+        from .glance import glance
+
+        return glance(self._values, self._coding, self._axis, self._flagged, self._tabular, axes)
+
+    def _repr_html_(self) -> str:
+        from .._base.figure import as_html
+
+        return as_html("\n".join([repr(self), self._axis.span, *self.notes]), self.plot())
+
     def __repr__(self) -> str:
         return f"<Scene {self._name}: {dimensions(self.shape)}, {self.format}>"
 

@@ -60,6 +60,28 @@ class Axis:
         return replace(self, n_bands=len(bands), wavelengths=values, fwhm=widths)
 
     @property
+    def title(self) -> str:
+        titles = {"nm": "wavelength (nm)", "cm-1": "wavenumber (1/cm)", "eV": "energy (eV)"}
+        return "band" if self.wavelengths is None else titles.get(self.units or "", "spectral axis")
+
+    def line(self, spectrum: Array) -> tuple[Array, Array]:
+        """To draw: by rising wavelength, with NaN in gaps, so that the line breaks there."""
+        axis = np.arange(1.0, self.n_bands + 1) if self.wavelengths is None else self.wavelengths
+        order = np.argsort(axis, kind="stable")
+        x, y, steps = axis[order], spectrum[order], np.diff(axis[order])
+        # With few bands, uneven spacing is the sensor's design and not a hole.
+        gaps: Any = np.flatnonzero(steps > 5 * np.median(steps)) + 1 if len(x) > 20 else []
+        return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
+
+    def colour_bands(self, used: Array) -> list[int]:
+        """Among the bands `used`: red, green and blue, or else three across the range."""
+        if self.wavelengths is not None and self.units == "nm":
+            offsets = np.abs(self.wavelengths[used] - np.array([[640], [550], [465]]))
+            if offsets.min(axis=1).max() < 50:
+                return list(offsets.argmin(axis=1))
+        return [int(share * len(used)) for share in (0.7, 0.35, 0.1)]
+
+    @property
     def span(self) -> str:
         if self.wavelengths is None:
             return "no wavelengths"

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from edaa_kernels.contract import Array
+
 from .._model.areas import areas
 from .._model.fit import Fit
 from .._model.layers import depth
@@ -23,6 +25,7 @@ from .._scene.scene import Scene
 from .model_file import write_model
 from .rasters import write_main_material, write_raster
 from .record import as_json, run_record
+from .report.probes import Probes, lattice
 from .staging import check_folder, staged
 from .tables import write_areas, write_points, write_spectra, write_table
 
@@ -46,11 +49,14 @@ class Output:
         return None if self.regions is None else read_regions(self.regions, scene._frame)
 
 
-def _spill(source: SceneMaps, layers: list[str], scratch: Path) -> dict[str, RawCube]:
+def _spill(
+    source: SceneMaps, layers: list[str], scratch: Path, pixels: Array, probes: Probes
+) -> dict[str, RawCube]:
     """Maps arrive in the scene's rows, and tiles and lookup tables need them in another order."""
     with ExitStack() as stack:
         files = {name: stack.enter_context((scratch / name).open("wb")) for name in layers}
-        for maps in source.stream(layers):
+        for maps in source.stream(layers, pixels):
+            probes.add(maps)
             for name, file in files.items():
                 file.write(maps.layers[name].astype(np.float32).tobytes())
     grid = (*source.grid, 1)[:2]
@@ -82,7 +88,7 @@ def _map_jobs(
 
 
 def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
-    from .report.page import write_report  # Matplotlib is slow to import
+    from .report.page import write_report  # Jinja and Pillow are slow to import
 
     layers = [
         "abundances",
@@ -94,7 +100,8 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
     inputs = (*source.scene._files, *output.protected)
     with staged(output.folder, output.overwrite, inputs) as (new, scratch):
         began = time.perf_counter()
-        maps = _spill(source, [*layers, "colour"], scratch)
+        probes = Probes()
+        maps = _spill(source, [*layers, "colour"], scratch, lattice(fit, source).numbers, probes)
         if not source.statuses[VALID]:
             raise ValueError(f"{source.scene._name} has no valid pixel.")
         mapped = time.perf_counter()
@@ -125,7 +132,7 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
                 output.regions if isinstance(output.regions, str | os.PathLike) else None
             )
             write_areas(new / "areas.csv", record["areas"])
-        write_report(new / "report.html", fit, source, maps, record)
+        write_report(new / "report.html", fit, source, maps, record, probes)
         record["files"] = {path.name: path.stat().st_size for path in sorted(new.iterdir())}
         (new / "run.json").write_text(as_json(record))
     return output.folder

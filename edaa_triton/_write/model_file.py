@@ -74,7 +74,8 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **rule_arrays,
         **{f"runs_{name}": getattr(fit.runs, name) for name in _RUN_ARRAYS},
         **{"bands": model.recipe.bands, "area_spectra": model.area.spectra},
-        **{"baseline": model.recipe.baseline, "groups": fit.model.groups},
+        **{"baseline": model.recipe.baseline, "groups": fit.model.groups, "matched": fit.matched},
+        **{f"series_{len(spectra)}": spectra for spectra in fit.series},
         "format_version": FORMAT_VERSION,
         "values": json.dumps(values, default=lambda array: array.tolist()),
     }
@@ -127,6 +128,10 @@ def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
         notes=tuple(values["notes"]),
         unexplained=tuple(Group(n, angle, tuple(at)) for n, angle, at in values["unexplained"]),
         given_names=values["given_names"] and tuple(values["given_names"]),
+        matched=arrays.get("matched"),
+        series=tuple(
+            sorted((x for name, x in arrays.items() if name.startswith("series_")), key=len)
+        ),
         matches=values["matches"]
         and tuple(
             Match(name, tuple((other, angle) for other, angle in nearest), *map(tuple, ambiguous))

@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import edaa_triton as edaa
 from edaa_triton._api import campaign
-from edaa_triton._scene.resample import resample
 
 from .. import sample_files as files
 from ..helpers import QUICK, QUICK_FLAGS, close
@@ -89,7 +89,7 @@ def test_an_unreadable_scene_is_named_and_the_others_are_finished(inputs, run, t
 def test_bands_that_have_drifted_are_resampled_and_each_note_is_printed_once(
     inputs, tmp_path, edaa_cli
 ):
-    moved = resample(CUBE.astype(float), files.NM, files.NM + 15, np.zeros(24)).astype("f4")
+    moved = CubicSpline(files.NM, CUBE, axis=2)(files.NM + 15).astype("f4")
     inputs += [files.envi(tmp_path, moved, wavelength=files.listed(files.NM + 15), byte_order=None)]
     status, out, _ = edaa_cli("unmix", *inputs, "-p", 3, "--method", "cone", "-o", tmp_path / "out")
     assert (status, out.count("were resampled"), out.count("no byte order")) == (0, 1, 1)

@@ -1,4 +1,4 @@
-"""What commit ac50d10 offered and stored. The files under stored/ are never regenerated."""
+"""What was released and stored. The files under stored/ are never regenerated."""
 
 import inspect
 import json
@@ -59,14 +59,27 @@ def test_released_flags_and_their_choices_are_still_there(command):
         assert set(choices) <= set(now[flag])
 
 
-def test_a_campaign_of_format_version_1_is_resumed(tmp_path, edaa_cli):
+def test_a_model_of_format_version_2_opens_whole():
+    """The cone method with a baseline, renamed and merged."""
+    result, expected = edaa.load(STORED / "version_2"), np.load(STORED / "version_2/expected.npz")
+    assert (result.method, result.names) == ("cone", ("xz", "y"))
+    close(result.endmembers, expected["endmembers"], 0)
+    applied = result.apply(expected["X"])
+    close(applied.abundances, expected["abundances"], 1e-4)
+    close(applied.fractions(), expected["fractions"], 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("version", "options"), [(1, "--n-runs 3 --n-iter 20"), (2, "--method cone --despike")]
+)
+def test_a_campaign_of_each_format_version_is_resumed(version, options, tmp_path, edaa_cli):
     """It was interrupted after its first scene. Only the folder that it names is changed here."""
-    home = Path(shutil.copytree(STORED / "campaign_1", tmp_path.resolve() / "data"))
+    home = Path(shutil.copytree(STORED / f"campaign_{version}", tmp_path.resolve() / "data"))
     manifest, inputs = home / "out" / "campaign.json", [home / "a.npy", home / "b.npy"]
     manifest.write_text(manifest.read_text().replace('"/data/', f'"{home}/'))
     for path in inputs:
         os.utime(path, ns=(1_700_000_000 * 10**9,) * 2)
-    flags = ("-p", 3, "--n-runs", 3, "--n-iter", 20, "--fractions", "--resume", "--json")
+    flags = ("-p", 3, *options.split(), "--fractions", "--resume", "--json")
     status, out, _ = edaa_cli("unmix", *inputs, "-o", home / "out", *flags)
     said = json.loads(out)
     assert (status, said["kept"], said["written"]) == (0, [str(inputs[0])], [str(inputs[1])])

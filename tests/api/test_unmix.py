@@ -212,3 +212,25 @@ def test_plot_shows_each_map_and_breaks_spectra_at_dropped_bands(truth):
     assert [np.flatnonzero(np.isnan(line.get_ydata())).tolist() for line in spectra.lines] == [
         [10]
     ] * 3
+
+
+def test_plot_takes_axes_and_a_choice_of_maps(result):
+    from matplotlib.figure import Figure
+
+    axes = Figure().subplots(1, 2)
+    assert result.plot(axes, maps="fractions", materials=[3, "material 1"]) is axes[0].figure
+    close(axes[0].images[0].get_array(), result.fractions()[..., 2], 1e-6)
+    with pytest.raises(ValueError, match="Give 3 axes"):
+        result.plot(axes)
+
+
+def test_a_result_and_a_scene_show_themselves_in_a_notebook(result, truth, tmp_path):
+    np.save(tmp_path / "<b>.npy", truth.data)
+    scene = edaa.read(tmp_path / "<b>.npy")
+    assert scene.plot().axes[0].images[0].get_array().shape == (23, 31, 4)
+    for shown in (scene._repr_html_(), result.rename({1: "<b>"})._repr_html_()):
+        assert ("&lt;b&gt;" in shown, "<b>" in shown, "data:image/png" in shown) == (
+            True,
+            False,
+            True,
+        )

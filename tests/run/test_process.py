@@ -127,7 +127,7 @@ def test_the_wheel_holds_both_packages_and_runs_outside_the_checkout(tmp_path):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), site := tmp_path / "site", "zip")
     assert (site / "edaa_triton/py.typed").exists()
-    assert (site / "edaa_triton/_write/report/report.html").exists()
+    assert len([*(site / "edaa_triton/_write/report").glob("report.*")]) == 3
     script = "import edaa_triton._cli.main as m, edaa_kernels.cpu.solver as k; print(m, k)"
     assert python("-P", "-c", script, PYTHONPATH=str(site)).stdout.count(str(site)) == 2
 

@@ -45,6 +45,17 @@ def heights(spectra: Array, normalize: bool) -> Array:
     return np.sqrt(squares(np.concatenate(left)))
 
 
+def _members(materials: Materials, held: Array, left: Array, misfit: Array) -> tuple[Array, int]:
+    """The `held` pixels that share their cell's misfit, the worst first, and how many do not."""
+    cells = materials.cells
+    labels, rows = cells.pixels.labels[held], cells.plane.prepared(cells.pixels.rows[held])
+    own = _residuals(rows.astype(np.float64), materials.spectra, cells.plane.normal is not None)
+    share = (own * left[labels]).sum(axis=1) / squares(left[labels])
+    inside = share >= min(0.5, share.max())
+    order = np.argsort(-(share * misfit[labels])[inside], kind="stable")
+    return held[inside][order], int((~inside).sum())
+
+
 def unexplained(materials: Materials) -> list[Group]:
     """Groups of cells that lie farther from every mixture than noise and variation explain."""
     cells, normalize = materials.cells, materials.cells.plane.normal is not None
@@ -67,8 +78,8 @@ def unexplained(materials: Materials) -> list[Group]:
         alike = open_ & (unit_rows(left) @ unit_rows(left[worst]) > _SAME_WAY)
         open_ &= ~alike
         members = np.flatnonzero(alike[cells.pixels.labels])
-        members = members[np.argsort(-misfit[cells.pixels.labels[members]], kind="stable")]
-        size = int(cells.counts[alike].sum())
+        members, strays = _members(materials, members, left, misfit)
+        size = int(cells.counts[alike].sum()) - strays
         if size >= 3 or cells.counts.sum() <= FEW_SPECTRA:
             angle = np.degrees(np.arcsin(min(1.0, float(np.linalg.norm(left[worst])))))
             groups.append(

@@ -1,28 +1,29 @@
-"""report.html: one file, with no scripts and nothing to fetch."""
+"""report.html: one file with nothing to fetch. It is whole even without its script."""
 
-import io
+import json
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from edaa_kernels.contract import Array
 
+from ..._base.angles import unit_rows
 from ..._base.colours import material_colours
 from ..._base.words import dimensions
+from ..._model.cone import exact_shares
 from ..._model.fit import Fit
 from ..._model.maps import SceneMaps
-from . import figures, pictures
+from ..._scene.ground import pixel_areas
+from ..._scene.scene import Scene
+from ..record import as_json
+from . import charts, pictures
+from .probes import Lattice, Probes, groups_in, lattice
 
+_MOST_ROWS = 2000
 _MARKED_PIXELS, _MARKED_WEIGHT = 400, 0.9
-
-
-def _drawn(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return pictures.data_uri(buffer.getvalue(), "image/svg+xml")
 
 
 def _makers(fit: Fit, source: SceneMaps) -> list[dict[str, Any] | None]:
@@ -45,32 +46,110 @@ def _makers(fit: Fit, source: SceneMaps) -> list[dict[str, Any] | None]:
     return [*makers]
 
 
-def _level_panel(values: Array, tabular: bool, step: int) -> dict[str, Any]:
-    median, top = np.nanpercentile(values, (50, 99))
-    if tabular:
-        return {
+class _Panels:
+    """Draws a layer of a scene: as a map, or for a table as bars."""
+
+    def __init__(self, tabular: bool, step: int) -> None:
+        self.tabular, self.step = tabular, step
+
+    def __call__(self, values: Array, title: str, colour: str | None = None) -> dict[str, Any]:
+        """With a `colour` the values are shares. Without, they run to their 99th percentile."""
+        median, top = (0, 1) if colour else np.nanpercentile(values, (50, 99))
+        panel: dict[str, Any] = {
+            "title": title,
             "median": median,
-            "picture": _drawn(figures.shares_figure(values[:, 0], "#555", step, None)),
+            "top": top,
+            "stops": ("#ffffff", colour) if colour else pictures.HEAT,
         }
-    return {"median": median, "top": top, "picture": pictures.png(pictures.heat(values, top))}
+        if not self.tabular:
+            return panel | {"picture": pictures.shaded(values, panel["stops"], top)}
+        bars = charts.Line(
+            1.0 + self.step * np.arange(len(values)),
+            values[:, 0],
+            colour or "#555555",
+            style="bars",
+        )
+        return panel | {"chart": charts.chart([bars], "spectrum", title.lower())}
+
+
+def _series(fit: Fit, probes: Probes, chosen: Lattice, scene: Scene) -> list[dict[str, Any]]:
+    """For each p that was tried: its spectra, and its maps of the pixels that the page holds."""
+    (rows, columns), model = scene._frame.shape, fit.model
+    if not fit.series or not probes.numbers:
+        return []
+    step = chosen.step * pictures.reduction(
+        (rows // chosen.step + 1, columns // chosen.step + 1), 2 * sum(map(len, fit.series))
+    )
+    down, across = np.divmod(probes.numbers, columns)
+    shown = (down % step == 0) & (across % step == 0)
+    pixels, draw, found = np.array(probes.spectra)[shown], _Panels(scene._tabular, step), []
+    pixels = unit_rows(pixels) if model.recipe.normalize else pixels / model.recipe.scale
+    for spectra in fit.series:
+        shares = exact_shares(spectra[None], (spectra @ pixels.T)[None], model.recipe.normalize)[0]
+        maps = np.full((-(-rows // step), -(-columns // step), len(spectra)), np.nan)
+        maps[down[shown] // step, across[shown] // step] = shares.T
+        found.append(
+            {
+                "p": len(spectra),
+                "step": step,
+                "chart": charts.spectra_chart(
+                    model.axis, model.on_all_bands(spectra), range(len(spectra)), "normalised"
+                ),
+                "maps": [
+                    draw(maps[..., j], f"Material {j + 1}", c)
+                    for j, c in enumerate(material_colours(len(spectra)))
+                ],
+            }
+        )
+    return found
+
+
+def _rows(scene: Scene, maps: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """Of a table: each spectrum's number, name, concentrations and residual."""
+    shares, residuals = (
+        np.asarray(maps[name][:_MOST_ROWS])[:, 0]
+        for name in ("fractions" if "fractions" in maps else "abundances", "residual")
+    )
+    names = scene.row_names or range(1, len(shares) + 1)
+    return [
+        (i, names[i], shares[i], residuals[i, 0])
+        for i in np.flatnonzero(np.isfinite(residuals)).tolist()
+    ]
+
+
+def _pixel_size(scene: Scene) -> tuple[float, str] | None:
+    """For the scale bar: in metres on a map grid, or in the units of a table's X."""
+    place = scene.georeference
+    if place is None or (place.crs is None and scene._positions is None):
+        return None
+    sizes = pixel_areas(place, scene.shape)
+    if sizes is None:
+        return (abs(place.transform[0]), "") if place.crs is None else None
+    a, b, _, d, e, _ = place.transform
+    aspect = 1 if place.lookup else np.hypot(a, d) / np.hypot(b, e)
+    if not place.lookup and str(place.crs).startswith("GEOG"):  # degrees of longitude shrink
+        aspect *= np.cos(np.radians(place.transform[5] + e * scene.shape[0] / 2))
+    return float(np.sqrt(sizes.mean() * aspect)), "m"
 
 
 def write_report(
-    path: Path, fit: Fit, source: SceneMaps, maps: dict[str, Any], record: dict[str, Any]
+    path: Path,
+    fit: Fit,
+    source: SceneMaps,
+    maps: dict[str, Any],
+    record: dict[str, Any],
+    probes: Probes,
 ) -> None:
     scene, model, tabular = source.scene, fit.model, source.scene._tabular
-    grid = maps["abundances"].shape[:2]
+    grid, chosen = scene._frame.shape, lattice(fit, source)
     step = pictures.reduction(grid, model.p)
     small = {name: pictures.reduce(values, step) for name, values in maps.items()}
-    colours = material_colours(model.p)
-
-    def share_panel(layer: str, j: int) -> str | None:
-        if layer not in small:
-            return None
-        if tabular:
-            return _drawn(figures.shares_figure(small[layer][:, 0, j], colours[j], step))
-        return pictures.png(pictures.tinted(small[layer][..., j], colours[j]))
-
+    colours, draw, spectra = (
+        material_colours(model.p),
+        _Panels(tabular, step),
+        model.on_all_bands(model.spectra),
+    )
+    matched = None if fit.matched is None else model.on_all_bands(fit.matched)
     materials = [
         {
             **record["materials"][j],
@@ -78,35 +157,84 @@ def write_report(
             "share": np.nanmean(small["abundances"][..., j]),
             "area": np.nanmean(small["fractions"][..., j]) if "fractions" in small else None,
             "named": bool(fit.matches and fit.matches[j].name),
-            "map": share_panel("abundances", j),
-            "fractions": share_panel("fractions", j),
-            "spectrum": _drawn(figures.spectra_figure(model, [j], 4.2, 2.5)),
+            "maps": [
+                draw(small[name][..., j], title, colours[j])
+                for name, title in (("abundances", "Abundance"), ("fractions", "Fraction"))
+                if name in small
+            ],
+            "chart": charts.spectra_chart(
+                model.axis,
+                spectra,
+                [j],
+                "in the input's units",
+                None if matched is None else matched[:, j],
+            ),
+            "matched": matched is not None and np.isfinite(matched[:, j]).any(),
             "makers": makers,
         }
         for j, makers in enumerate(_makers(fit, source))
     ]
-    context = {
-        "title": scene._name if scene.path else "Unmixing",
-        "size": dimensions(scene.shape[:1] if tabular else grid),
-        "grid": grid,
-        "step": step,
-        "tabular": tabular,
-        "swath": bool(scene.georeference and scene.georeference.lookup),
-        "record": record,
-        "bands": (len(model.recipe.bands), model.axis.n_bands),
-        "fit": fit,
-        "materials": materials,
-        "notes": [*scene.notes, *record["notes"]],
-        "colour": None if tabular else pictures.png(pictures.stretched(small["colour"])),
-        "blend": None if tabular else pictures.png(pictures.blended(small["abundances"], colours)),
-        "spectra": _drawn(figures.spectra_figure(model, range(model.p), 9.5, 3)),
-        "residual": _level_panel(small["residual"][..., 0], tabular, step),
-        "uncertainty": _level_panel(small["uncertainty"].max(axis=2), tabular, step),
-        "heat": pictures.heat_stops(),
-        "selection": _drawn(figures.selection(fit)),
-        "estimate": fit.estimate,
-        "evidence": fit.estimate and _drawn(figures.evidence(fit.estimate)),
+    positions = np.full(model.axis.n_bands, np.nan)
+    positions[model.recipe.bands] = np.arange(len(model.recipe.bands))
+    x, order = model.axis.line(positions)
+    data = {
+        **{
+            "grid": grid,
+            "step": chosen.step,
+            "names": fit.names,
+            "colours": colours,
+            "tabular": tabular,
+        },
+        **{"x": x, "order": order, "xTitle": model.axis.title, "unit": model.area.unit},
+        **{
+            "endmembers": model.endmembers,
+            "brightness": model.brightness,
+            "pixelSize": _pixel_size(scene),
+        },
+        "rowNames": scene.row_names and [scene.row_names[n] for n in probes.numbers],
+        "series": {len(e): e for e in fit.series},
+        "arrays": probes.packed(model, scene._frame),
     }
-    loader = PackageLoader("edaa_triton._write.report", ".")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    context = {
+        **{
+            "title": scene._name if scene.path else "Unmixing",
+            "size": dimensions(grid[:1] if tabular else grid),
+        },
+        **{
+            "grid": grid,
+            "step": step,
+            "probe_step": chosen.step,
+            "tabular": tabular,
+            "record": record,
+        },
+        "swath": bool(scene.georeference and scene.georeference.lookup),
+        "bands": (len(model.recipe.bands), model.axis.n_bands),
+        **{"fit": fit, "materials": materials, "notes": [*scene.notes, *record["notes"]]},
+        "colour": None if tabular else pictures.in_colour(small["colour"]),
+        "main": None
+        if tabular
+        else pictures.main_materials(small.get("fractions", small["abundances"])),
+        "groups": groups_in(fit, source),
+        "rows": _rows(scene, maps) if tabular else (),
+        "spectra": charts.spectra_chart(
+            model.axis, spectra, range(model.p), "in the input's units"
+        ),
+        "residual": draw(small["residual"][..., 0], "Residual"),
+        "uncertainty": draw(small["uncertainty"].max(axis=2), "Uncertainty"),
+        "runs": charts.runs_chart(fit),
+        "evidence": fit.estimate and charts.evidence_charts(fit.estimate),
+        "series": _series(fit, probes, chosen, scene),
+        "data": json.loads(as_json(data)),
+        **{
+            kind: (resources.files(__package__) / f"report.{kind}").read_text("utf-8")
+            for kind in ("css", "js")
+        },
+    }
+    pages = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     path.write_text(pages.get_template("report.html").render(context), "utf-8", "replace")

@@ -2,14 +2,18 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex, to_rgb
-from matplotlib.image import imsave
+from PIL import Image
 
 from edaa_kernels.contract import Array
+
+from ..._base.colours import material_colours, stretched
+
+HEAT = ("#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf")  # stops of "magma"
+_LEVELS = 64
 
 
 def reduction(shape: tuple[int, ...], depth: int) -> int:
@@ -33,43 +37,34 @@ def reduce(values: Any, step: int) -> Array:
     return np.concatenate(strips)
 
 
-def _with_alpha(rgb: Array) -> Array:
-    known = np.isfinite(rgb).all(axis=2, keepdims=True)
-    return np.concatenate([np.nan_to_num(rgb).clip(0, 1), known], axis=2)
-
-
-def stretched(bands: Array) -> Array:
-    low, high = np.nanpercentile(bands, (1, 99), axis=(0, 1))
-    return _with_alpha(((bands - low) / np.where(high > low, high - low, 1)).clip(0, 1) ** 0.75)
-
-
-def tinted(share: Array, colour: str) -> Array:
-    return _with_alpha(1 - share[..., None] * (1 - np.array(to_rgb(colour))))
-
-
-def blended(shares: Array, colours: list[str]) -> Array:
-    return _with_alpha(shares @ np.array([to_rgb(colour) for colour in colours]))
-
-
-def heat(values: Array, top: float) -> Array:
-    coloured: Array = colormaps["magma"](values / (top or 1))
-    return coloured
-
-
-def heat_stops() -> str:
-    return ", ".join(to_hex(colormaps["magma"](x)) for x in np.linspace(0, 1, 9))
-
-
-def data_uri(content: bytes, kind: str) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def png(rgba: Array) -> str:
+def _uri(image: Image.Image, **options: Any) -> str:
     buffer = io.BytesIO()
-    imsave(
-        buffer,
-        np.round(255 * rgba).astype(np.uint8),
-        format="png",
-        pil_kwargs={"compress_level": 3},
-    )
-    return data_uri(buffer.getvalue(), "image/png")
+    image.save(buffer, "png", compress_level=3, **options)
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def _rgb(colours: Sequence[str]) -> Array:
+    return np.array([[*bytes.fromhex(colour[1:])] for colour in colours])
+
+
+def _indexed(indices: Array, known: Array, palette: Array) -> str:
+    image = Image.fromarray(np.where(known, indices, len(palette)).astype(np.uint8))
+    image.putpalette(np.r_[palette.ravel(), 0, 0, 0].astype(np.uint8).tobytes())
+    return _uri(image, transparency=len(palette))
+
+
+def in_colour(bands: Array) -> str:
+    return _uri(Image.fromarray(stretched(bands)))
+
+
+def shaded(values: Array, stops: Sequence[str], top: float = 1.0) -> str:
+    """From the first colour at 0 to the last at `top`."""
+    at = np.linspace(0, 1, _LEVELS), np.linspace(0, 1, len(stops))
+    palette = np.transpose([np.interp(*at, channel) for channel in _rgb(stops).T])
+    levels = np.round((_LEVELS - 1) * np.nan_to_num(values / (top or 1)).clip(0, 1))
+    return _indexed(levels, np.isfinite(values), palette)
+
+
+def main_materials(shares: Array) -> str:
+    colours = _rgb(material_colours(shares.shape[2]))
+    return _indexed(shares.argmax(axis=2), np.isfinite(shares[..., 0]), colours)

@@ -1,0 +1,51 @@
+"""Runs every block of docs/guide.md on the demo's files. `make pictures` redraws its pictures."""
+
+import contextlib
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+import edaa_triton as edaa
+from edaa_triton._cli.main import main
+
+from .publish import DOCS
+
+PICTURES = {
+    "landscape": "abundances",
+    "areas": "fractions",
+    "minerals": "abundances",
+    "tablet": "fractions",
+    "known": "abundances",
+    "season/later": "abundances",
+}
+
+
+def run_guide(folder):
+    """Returns how many commands and Python blocks there were."""
+    blocks, ran = re.findall(r"(?s)```(sh|python)\n(.*?)```", (DOCS / "guide.md").read_text()), 0
+    with contextlib.chdir(folder):
+        for language, block in blocks:
+            if language == "python":
+                exec(block, {})
+                ran += 1
+                continue
+            for line in block.replace("\\\n", " ").splitlines():
+                program, *words = shlex.split(line, comments=True)
+                if program == "cd":
+                    os.chdir(*words)
+                else:
+                    assert (program, main(words)) == ("edaa", 0), line
+                ran += 1
+    return ran
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        run_guide(temporary)
+        shutil.copy(Path(temporary, "edaa-demo.png"), DOCS / "demo.png")
+        for name, maps in PICTURES.items():
+            figure = edaa.load(Path(temporary, "edaa-demo", name)).plot(maps=maps)
+            figure.savefig(DOCS / "guide" / f"{name.split('/')[0]}.png", dpi=60)

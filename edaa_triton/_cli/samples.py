@@ -1,0 +1,90 @@
+"""Generated files to try things on. The guide uses them."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._read.cubes import open_raster
+from .._write.staging import replacing
+from ..synthetic import make_scene
+
+_PIXEL, _WEST, _NORTH = 2.0, 500_000.0, 5_300_000.0
+
+
+def _landscape(path: Path, data: Array, wavelengths: Array) -> None:
+    from rasterio import Affine
+
+    rows, columns, bands = data.shape
+    place = {"crs": "EPSG:32632", "transform": Affine(_PIXEL, 0, _WEST, 0, -_PIXEL, _NORTH)}
+    with open_raster(
+        path, "w", driver="GTiff", height=rows, width=columns, count=bands, dtype="float32", **place
+    ) as out:
+        out.descriptions = [f"{nm:.2f} nm" for nm in wavelengths]
+        out.write(data.transpose(2, 0, 1))
+
+
+def _fields(path: Path) -> None:
+    def field(name: str, left: int, right: int) -> dict[str, Any]:
+        ring = [
+            (_WEST + x, _NORTH - y)
+            for x, y in ((left, 20), (right, 20), (right, 120), (left, 120), (left, 20))
+        ]
+        return {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": {"type": "Polygon", "coordinates": [ring]},
+        }
+
+    crs = {"type": "name", "properties": {"name": "EPSG:32632"}}
+    path.write_text(
+        json.dumps(
+            {
+                "type": "FeatureCollection",
+                "crs": crs,
+                "features": [field("west", 10, 90), field("east", 110, 190)],
+            }
+        )
+    )
+
+
+def _raman_map(path: Path) -> None:
+    """Three compounds in a tablet, over uneven fluorescence and with a few cosmic rays."""
+    rng, shifts = np.random.default_rng(0), np.linspace(1800, 400, 351)
+    centres, heights = rng.uniform(450, 1750, (3, 6, 1)), rng.uniform(200, 1000, (3, 6, 1))
+    spectra = (heights / (1 + ((shifts - centres) / 12) ** 2)).sum(axis=1)
+    counts = make_scene(24, 32, 3, spectra=spectra.T, illumination=0.03, snr=25).data.reshape(
+        -1, 351
+    )
+    counts += rng.uniform(200, 1500, (len(counts), 1)) * np.exp((shifts - 1800) / 900)
+    counts[rng.integers(0, len(counts), 9), rng.integers(0, 351, 9)] += 9000
+    y, x = 5.0 * np.indices((24, 32)).reshape(2, -1)
+    header = "\t".join(["X", "Y", *(f"{shift:g}" for shift in shifts)])
+    np.savetxt(path, np.c_[x, y, counts], "%.1f", "\t", header=header, comments="")
+
+
+def write_samples(folder: Path, seed: int) -> None:
+    """A file that is already there is left as it is."""
+    everything = make_scene(1, 1, 12)
+    nm, titles = everything.wavelengths, ",".join(["wavelength (nm)", *everything.names])
+    writers: dict[str, Callable[[Path], None]] = {
+        "scene.tif": lambda path: _landscape(path, make_scene(seed=seed).data, nm),
+        "later.tif": lambda path: _landscape(path, make_scene(seed=seed + 1).data, nm),
+        "rocks.tif": lambda path: _landscape(
+            path, make_scene(spectra=everything.endmembers[:, 5:9]).data, nm
+        ),
+        "library.csv": lambda path: np.savetxt(
+            path, np.c_[nm, everything.endmembers], "%.6g", ",", header=titles, comments=""
+        ),
+        "fields.geojson": _fields,
+        "raman.txt": _raman_map,
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, write in writers.items():
+        if not (folder / name).exists():
+            with replacing(folder / name) as partial_file:
+                write(partial_file)

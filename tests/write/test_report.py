@@ -1,0 +1,178 @@
+"""The report, driven in a real browser."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_triton._write.report import probes
+from edaa_triton.synthetic import make_scene
+
+from .. import sample_files as files
+from ..helpers import close
+from ..sample_files import COLUMNS, CUBE, NM, ROWS
+
+HOSTILE = "</script><img src=x onerror=alert(1)> 高岭石"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("Chromium is not installed")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a folder's report. Any error, dialog, request or sideways scrolling fails the test."""
+    trouble, pages = [], []
+
+    def opened(folder, width=1200, **options):
+        pages.append(page := browser.new_page(viewport={"width": width, "height": 900}, **options))
+        page.on("console", lambda said: trouble.append(said.text))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: trouble.append(dialog))
+        page.on(
+            "request",
+            lambda r: (
+                r.url.endswith("report.html") or r.url.startswith("data:") or trouble.append(r.url)
+            ),
+        )
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield opened
+    for page in pages:
+        assert not page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        page.close()
+    assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder, cube = tmp_path_factory.mktemp("report"), CUBE.copy()
+    cube[0, 0] = np.nan
+    np.savetxt(
+        folder / "library.txt", np.c_[NM, files._SCENE.endmembers], header="nm leaf dirt lake"
+    )
+    result = edaa.unmix(edaa.read(files.envi(folder, cube)), 3, method="cone")
+    result = result.identify(folder / "library.txt").rename({1: HOSTILE})
+    return result, result.save(folder / "out", fractions=True)
+
+
+def click(page, row, column, shape=(ROWS, COLUMNS), how="click"):
+    target = page.locator(".map").nth(1)
+    box = target.bounding_box()
+    getattr(target, how)(
+        position={
+            "x": box["width"] * (column + 0.5) / shape[1],
+            "y": box["height"] * (row + 0.5) / shape[0],
+        }
+    )
+    return page.inner_text("#pixel")
+
+
+@pytest.mark.parametrize(("width", "how"), [(1200, "click"), (375, "tap")])
+def test_a_pixel_shows_its_shares_place_spectrum_and_fit(saved, show, width, how):
+    result, page = saved[0], show(saved[1], width, has_touch=True)
+    assert "was not used" in click(page, 0, 0, how=how)
+    said = click(page, 3, 12, how=how)
+    for words in (
+        "Row 3, column 12",
+        "x 500375, y 3999895",
+        f"Residual {result.residual[3, 12]:.2f}°",
+        HOSTILE,
+    ):
+        assert words in said
+    assert re.findall(r"[\d.]+%", said) == [
+        f"{x:.1%}" for x in np.c_[result.abundances[3, 12], result.fractions()[3, 12]].ravel()
+    ]
+    page.focus("#pixel .frame")
+    page.keyboard.press("Shift+ArrowRight")
+    shown = [float(line.split()[-1]) for line in page.inner_text("#pixel .cursor").split("\n")]
+    mixed = result.endmembers @ result.abundances[3, 12]
+    fit = mixed * (mixed @ CUBE[3, 12]) / (mixed @ mixed)
+    close(shown, [NM[10], CUBE[3, 12, 10], fit[10], CUBE[3, 12, 10] - fit[10]], 2e-4)
+
+
+def test_maps_zoom_and_pan_together_by_mouse_and_by_keyboard(saved, show):
+    page = show(saved[1])
+    assert page.locator(".bar").first.inner_text() == "100 m"
+    click(page, 5, 8)
+    for key in ("+", "ArrowRight", "ArrowDown"):
+        page.keyboard.press(key)
+    assert page.inner_text("#pixel h3") == "Row 6, column 9"
+    styles = "new Set([...document.querySelectorAll('.layer')].map(x => x.style.cssText))"
+    (before,) = page.evaluate(f"[...{styles}]")
+    page.locator(".map").first.drag_to(page.locator(".map").first, target_position={"x": 9, "y": 9})
+    (after,) = page.evaluate(f"[...{styles}]")
+    assert ("width: 200%" in before, after != before, page.locator(".bar").first.inner_text()) == (
+        True,
+        True,
+        "50 m",
+    )
+
+
+def test_spectra_show_values_can_be_hidden_and_have_their_match(saved, show):
+    result, page = saved[0], show(saved[1])
+    page.uncheck("[data-hide='0']")
+    page.hover("#spectra .frame", position={"x": 2, "y": 50})
+    shown = [float(line.split()[-1]) for line in page.inner_text("#spectra .cursor").split("\n")]
+    close(shown, [NM[0], *result.spectra[0, 1:]], 1e-4)
+    assert page.locator("#spectra path:visible").count() == 2
+    assert page.locator(".material .reference").count() == 3
+
+
+def test_without_scripts_every_map_and_spectrum_is_there(saved, show):
+    page = show(saved[1], java_script_enabled=False)
+    assert (page.locator(".map:visible").count(), page.locator(".chart:visible").count()) == (13, 5)
+    assert page.locator("button:visible").count() == 0
+
+
+def test_a_table_sorts_its_concentrations(tmp_path, show):
+    rows = [
+        ",".join(map(str, [f"s{i + 1}", *x])) for i, x in enumerate(CUBE[::2, ::4].reshape(-1, 24))
+    ]
+    (tmp_path / "x.csv").write_text("\n".join([",".join(map(str, ["sample", *NM])), *rows]))
+    result = edaa.unmix(edaa.read(tmp_path / "x.csv"), 3, method="cone")
+    page = show(result.save(tmp_path / "out", fractions=True), 375)
+    page.locator("#rows th button").nth(4).dblclick()
+    page.locator("#rows td button").first.click()
+    assert page.inner_text("#pixel h3") == f"s{result.residual.argmax() + 1}"
+
+
+def test_a_large_scene_says_what_was_reduced_and_marks_what_is_unexplained(
+    tmp_path, show, monkeypatch
+):
+    monkeypatch.setattr(probes, "_BYTES", 100_000)
+    cube = make_scene(150, 200, 3, bands=24).data
+    cube[71:74, 101:104] = make_scene(1, 1, 6, bands=24).endmembers[:, 5]
+    page = show(edaa.unmix(cube, 3, method="cone").save(tmp_path / "out"))
+    assert "one pixel in 6 along each side" in page.inner_text("body")
+    assert page.locator(".map").first.locator(".odd").count() == 9
+    assert "Row 72, column 102" in click(page, 72, 102, cube.shape)
+    said = click(page, 31, 43, cube.shape)
+    assert ("Row 30, column 42" in said, "the nearest that this file holds" in said) == (True, True)
+
+
+def test_one_can_step_through_p(tmp_path, show, edaa_cli):
+    assert (
+        edaa_cli(
+            "unmix", files.envi(tmp_path), "-p", "2-5", "--method", "cone", "-o", tmp_path / "out"
+        )[0]
+        == 0
+    )
+    page = show(tmp_path / "out")
+    for key, p in (("Home", 2), ("ArrowRight", 3), ("End", 5)):
+        page.press("#series input", key)
+        assert (
+            page.locator("#series .map:visible").count()
+            == page.locator("#series path:visible").count()
+            == p
+        )
