@@ -5,6 +5,10 @@ import time
 import numpy as np
 import torch
 
+# B underflows, and on Intel denormals would slow this loop eightfold and flatter every ratio.
+# Threads inherit the setting, so it must come before torch's first operation.
+torch.set_flush_denormal(True)
+
 
 def a_step(X, A, B, eta):
     E = X @ B

@@ -15,7 +15,7 @@ from .._model.fit import named
 from .._model.library import library_on_bands
 from .._model.maps import surveyed_maps
 from .._model.names import MAX_ANGLE, feature_bands
-from .._run.backends import choose_backends
+from .._run.choice import Shape, choose_backends, require_backend
 from .._run.resources import Resources
 from .._scene.scene import Scene
 from .result import Unmixing
@@ -42,7 +42,7 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
         feature_bands(scenes[0]._axis, job.feature_range)
 
     began = time.perf_counter()
-    backend, doubts = choose_backends(settings.backend, executor)
+    require_backend(settings.backend, executor)
     survey = survey_scenes(scenes, settings, executor)
     ready = time.perf_counter()
     if job.max_p is not None:
@@ -52,12 +52,19 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
         series = tuple(spectra(p) for p in tried if p in estimate["candidates"])
         settings = settings.but(p=estimate["p"])
         require_enough(survey, settings, executor)
-    with progress_bar(job.resources.progress, "unmixing") as told:
-        fit = METHODS[settings.method](survey, settings, executor, told)
+    shape = Shape(settings.p, settings.rank_for(len(survey.total)))
+    flops = settings.kernel_flops(survey.valid, shape.rank)
+    backend, doubts = choose_backends(settings.backend, shape, flops, executor)
+    resources = replace(job.resources, backend="cpu") if backend == "cpu" else job.resources
+    with progress_bar(resources.progress, "unmixing") as told:
+        fit = METHODS[settings.method](
+            survey, settings.but(backend=resources.backend), executor, told
+        )
 
     fit = replace(
         fit,
         backend=backend,
+        settings=fit.settings | {"backend": settings.backend},
         estimate=estimate,
         series=series,
         warnings=(*doubts, *survey.warnings, *fit.warnings),
@@ -67,4 +74,4 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
     )
     if job.library is not None:
         fit = named(fit, job.library, job.max_angle, job.feature_range)
-    return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, job.resources)]
+    return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, resources)]

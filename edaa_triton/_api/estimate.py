@@ -11,7 +11,7 @@ from .._base.progress import progress_bar
 from .._fit.count import count_materials
 from .._fit.prepare import survey_scenes
 from .._fit.settings import Settings
-from .._run.backends import choose_backends
+from .._run.choice import require_backend
 from .._run.resources import Resources
 from .._scene.arrays import as_scene, transposition_warnings
 
@@ -80,8 +80,8 @@ def estimate_p(
     scene = as_scene(X, mask, band_axis)
     warn_all(transposition_warnings(scene, band_axis))
     executor = resources.executor()
-    _, warnings = choose_backends(settings.backend, executor)
+    require_backend(settings.backend, executor)
     survey = survey_scenes([scene], settings, executor)
-    warn_all([*warnings, *survey.warnings])
+    warn_all(survey.warnings)
     with progress_bar(progress, "estimating p") as told:
         return Estimate(**count_materials(survey, settings, max_p, executor, told)[0])

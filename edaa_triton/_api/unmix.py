@@ -79,7 +79,7 @@ def unmix(
         rank: How many principal axes the iteration works on. "auto" is an approximation: 32, and
             more above p = 8. "full" is exact.
         coherence: "correlation", or "dot" for the formula printed in the paper.
-        backend: "cpu", "triton" or "reference". "auto" is Triton if a GPU is usable, else "cpu".
+        backend: "cpu", "triton" or "reference". "auto" takes a GPU for large jobs, else "cpu".
         mask: True for the pixels to use, shaped like X without its bands.
         band_axis: The axis of X that holds the bands, if it is not the usual one.
         starts: (U, gamma) of shapes (runs, pixels, p) and (runs,), in place of the random draws.

@@ -7,7 +7,8 @@ from typing import Any
 from edaa_kernels.cpu.target import LANES
 
 from .._base.errors import BackendError, explain
-from .._run.backends import AGREEMENT, choose_backend, disagreement, load_backend
+from .._run.backends import load_backend
+from .._run.choice import AGREEMENT, choose_backend, disagreement
 from .._run.executor import Local, Place
 from .._write.record import versions
 from .outcome import Outcome
@@ -30,7 +31,7 @@ def check(args: Namespace) -> Outcome:
     place, installed = Local(announce=not args.quiet).place, versions()
     machine = f"{platform.system()} {platform.machine()}, {LANES} float32 lanes"
     backends = {name: _tried(name, place) for name in ("cpu", "triton")}
-    auto, warnings = choose_backend("auto", place)
+    auto, warnings = choose_backend("auto", None, place)
     lines = [f"{name:<16}{version}" for name, version in (installed | {"machine": machine}).items()]
     lines += [f"{'backend ' + n:<16}{b['status']}: {b['detail']}" for n, b in backends.items()]
     errors = [f"backend {name} failed." for name, b in backends.items() if b["status"] == "failed"]

@@ -128,7 +128,7 @@ def _writing(parser: argparse.ArgumentParser) -> None:
 
 def _backend(add: Callable[..., Any]) -> None:
     choices = ("auto", "cpu", "triton", "reference")
-    add("--backend", choices=choices, default="auto", help="auto is a GPU if one is usable")
+    add("--backend", choices=choices, default="auto", help="auto is a GPU for large jobs")
 
 
 def _running(parser: argparse.ArgumentParser) -> None:

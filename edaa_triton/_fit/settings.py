@@ -155,6 +155,11 @@ class Settings:
             return min(self.rank, bands)
         return min(self.auto_rank, bands) if self.rank == "auto" else bands
 
+    def kernel_flops(self, valid: int, rank: int) -> float:
+        """What a GPU could take over: the paper's passes, and the replay of every pixel."""
+        passes = (1 + self.b_steps) * self.n_runs * self.pixels_to_fit(valid) + valid
+        return 0 if self.method == "cone" else 4.0 * passes * self.n_iter * self.p * rank
+
     def pixels_to_fit(self, valid: int) -> int:
         if isinstance(self.sample, int):
             return min(self.sample, valid)

@@ -10,7 +10,8 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.angles import degrees
-from .._run.backends import Backend, backend_for
+from .._run.backends import Backend
+from .._run.choice import backend_for
 from .._run.executor import Place
 from .._scene.blocks import Block
 from .._scene.pixels import VALID, Recipe, block_pixels, tally
@@ -71,7 +72,7 @@ def map_block(
     found = {"colour": colour}
     if {"abundances", "uncertainty", "residual"} & set(layers):
         a, deviation = _shares(
-            model, features, backend_for(backend, place), "uncertainty" in layers
+            model, features, backend_for(backend, model.rule.method, place), "uncertainty" in layers
         )
         found |= {"abundances": model.merged(a.T).T, "uncertainty": deviation}
     if "residual" in layers:

@@ -11,7 +11,8 @@ from edaa_kernels.contract import Array
 
 from .._base.memory import require_memory
 from .._base.progress import progress_bar
-from .._run.backends import announcing_compilation, backend_for
+from .._run.backends import announcing_compilation
+from .._run.choice import backend_for
 from .._run.resources import Resources
 from .._scene.georeference import Frame
 from .._scene.pixels import VALID, Pixels, Recipe, any_faulty, left_out, row_norms
@@ -125,7 +126,8 @@ class SceneMaps:
         executor, statuses = resources.executor(), Counter[int]()
         if executor.place.announce:  # compile on this thread, where Ctrl-C can interrupt it
             with announcing_compilation(executor.place):
-                rule, backend = self.model.rule, backend_for(resources.backend, executor.place)
+                rule = self.model.rule
+                backend = backend_for(resources.backend, rule.method, executor.place)
                 e = self.model.endmembers * self.recipe.scale
                 some = Pixels(np.zeros(len(e)), e, row_norms(e))
                 rule.shares(rule.features(some, self.recipe, False), backend, False)

@@ -1,7 +1,6 @@
-"""The three back ends behind one contract, and the choice among them."""
+"""The three back ends behind one contract."""
 
 import sys
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +12,6 @@ from edaa_kernels import cpu
 from edaa_kernels.contract import (
     CONE_RIDGE,
     Array,
-    GivenStarts,
     Problem,
     Progress,
     Schedule,
@@ -25,12 +23,7 @@ from edaa_kernels.gpu.plan import Device
 
 from .._base.errors import BackendError
 from .._base.words import count
-from .executor import Local, Place
-
-AGREEMENT = 1e-4
-"""How far a back end may be from the reference after three iterations."""
-
-_first_use = threading.Lock()
+from .executor import Place
 
 
 class Backend(Protocol):
@@ -165,71 +158,3 @@ def load_backend(name: str, place: Place) -> Backend:
         return _Triton(gpu.find_device(place.gpu_slot))
     except gpu.NoDeviceError as error:
         raise BackendError(f"backend='triton' cannot run: {error}.") from None
-
-
-def disagreement(backend: Backend) -> float:
-    """The largest difference from the reference in A, E and relative fit, on a small problem."""
-    rng = np.random.default_rng(0)
-    X = rng.dirichlet(np.full(4, 0.3), 700) @ rng.random((4, 32)) + 0.01 * rng.random((700, 32))
-    X /= np.linalg.norm(X, axis=1, keepdims=True)
-    centre = X.mean(axis=0)
-    pixels = (X - centre).astype(np.float32)
-    problem = Problem(pixels, pixels, centre, centre @ centre)
-    starts = GivenStarts(rng.random((5, 700, 4)), np.array([0.5, 2, 4, 8, 8]))
-    outcomes = []
-    for solver in (backend, _Reference()):
-        found = solver.solve(problem, starts, range(5), Schedule(4, 3, 5, 5), lambda done: None)
-        a = solver.replay(pixels, found.path, found.eta_a, 5)
-        outcomes.append(np.concatenate([a.ravel(), found.endmembers.ravel(), np.log(found.fit)]))
-    return float(np.abs(outcomes[0] - outcomes[1]).max())
-
-
-@cache
-def _try_gpu(slot: int | None) -> tuple[str, str | None]:
-    if not gpu.driver_present():
-        return "cpu", None
-    try:
-        device = gpu.find_device(slot)
-        if device.vendor == "interpreter":
-            return "cpu", None
-        difference = disagreement(_Triton(device))
-    except gpu.NoGpuError as error:  # other drivers are also there for mere built-in graphics
-        return "cpu", str(error) if gpu.nvidia_driver_present() else None
-    except Exception as error:  # drivers and compilers fail in any way, and each is reported
-        return "cpu", f"{type(error).__name__}: {error}"
-    if difference <= AGREEMENT:
-        return "triton", None
-    return "cpu", f"on {device.name} the kernels differ from the reference by {difference:.2g}"
-
-
-def choose_backend(asked: str, place: Place) -> tuple[str, list[str]]:
-    """The back end to use in this process, and any warnings about that choice."""
-    name, trouble = asked, None
-    if asked == "auto":
-        with _first_use:
-            name, trouble = _try_gpu(place.gpu_slot)
-    if trouble is None:
-        return name, []
-    return name, [
-        f"A GPU driver is present but the GPU cannot be used ({trouble}), so the work runs on the "
-        "CPU. `edaa check` tells more, and backend='cpu' silences this."
-    ]
-
-
-def backend_for(asked: str, place: Place) -> Backend:
-    return load_backend(choose_backend(asked, place)[0], place)
-
-
-def _check_backend(asked: str, place: Place) -> tuple[str, list[str]]:
-    """Like `choose_backend`, but it also fails now if that back end cannot run."""
-    name, warnings = choose_backend(asked, place)
-    if name == "triton":
-        load_backend(name, place)
-    return name, warnings
-
-
-def choose_backends(asked: str, executor: Local) -> tuple[str, list[str]]:
-    """The name of the back end, or of each where workers differ, and warnings about the choice."""
-    choices = executor.everywhere(_check_backend, asked)
-    name = "+".join(sorted({name for name, _ in choices}))
-    return name, sorted({warning for _, warnings in choices for warning in warnings})

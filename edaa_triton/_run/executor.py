@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeVar
 
 from edaa_kernels.contract import Progress, Solution
+from edaa_kernels.gpu.device import current_gpu
 from edaa_kernels.threads import default_threads, single_threaded_blas
 
 from .._base.checks import whole_number
@@ -35,11 +36,12 @@ class Place:
 
     threads: int
     announce: bool = False  # whether to say that the kernels are being compiled
+    callers_gpu: int | None = None  # torch keeps a current GPU for each thread
 
     @property
     def gpu_slot(self) -> int | None:
         """Which of the visible GPUs, or None for the current one."""
-        return None
+        return self.callers_gpu
 
 
 def in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> Iterator[Any]:
@@ -71,7 +73,7 @@ class Local:
 
     def __init__(self, threads: int | None = None, announce: bool = False) -> None:
         self.threads: int = whole_number("threads", threads, 1, None, None) or default_threads()
-        self.place = Place(self.threads, announce)
+        self.place = Place(self.threads, announce, current_gpu())
 
     def memory(self) -> int:
         return available_memory()

@@ -36,11 +36,15 @@ def test_every_launch_fits_the_device(target):
 
 
 @pytest.mark.parametrize("target", TARGETS)
-def test_samson_gives_every_multiprocessor_work(target):
+@pytest.mark.parametrize(("n_pixels", "p"), [(9025, 3), (10_000, 4), (94_249, 6)])
+def test_no_grid_leaves_most_of_a_wave_idle(target, n_pixels, p):
     device = device_for(target)
-    plan = make_plan(device, 9025, 32, 3, 50)
-    assert blocks(50 * plan.slots, plan.a.columns) * plan.a.splits >= 2 * device.processors
-    assert blocks(150, plan.b.columns) * plan.b.splits >= 2 * device.processors
+    plan, wave = make_plan(device, n_pixels, 32, p, 50), 2 * device.processors
+    for tiling, columns in ((plan.a, 50 * plan.slots), (plan.b, 50 * p)):
+        across = blocks(columns, tiling.columns)
+        tiles_in_turn = blocks(across * tiling.splits, wave) * tiling.span / tiling.pixels
+        assert tiles_in_turn <= 1.2 * across * n_pixels / tiling.pixels / wave + 1
+        assert tiling.span <= 8192
 
 
 def test_a_billion_pixels_stay_within_the_limits_of_a_grid():

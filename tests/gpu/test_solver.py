@@ -1,6 +1,7 @@
 """On the GPU where there is one, else in the interpreter."""
 
 import dataclasses
+import threading
 
 import numpy as np
 import pytest
@@ -14,7 +15,8 @@ from edaa_kernels.gpu import device as devices
 from edaa_kernels.gpu import solver
 from edaa_kernels.gpu.batch import Batch
 from edaa_kernels.gpu.plan import make_plan
-from edaa_triton._run import backends
+from edaa_triton._run import choice
+from edaa_triton._run.executor import Local, thread_map
 
 from ..helpers import (
     AWKWARD,
@@ -92,9 +94,10 @@ def pretend_gpu(device, monkeypatch):
     monkeypatch.setattr(devices, "driver_present", lambda: True)
     monkeypatch.setattr(devices, "find_device", lambda slot: shown)
     monkeypatch.setattr(solver, "make_plan", lambda _, *rest: make_plan(device, *rest))
-    backends._try_gpu.cache_clear()
+    monkeypatch.setattr(choice, "_WORTH_A_GPU", 1)
+    choice._trials.cache_clear()
     yield
-    backends._try_gpu.cache_clear()
+    choice._trials.cache_clear()
 
 
 def test_auto_takes_a_gpu_that_agrees_with_the_reference(pretend_gpu, matrix):
@@ -112,6 +115,44 @@ def test_auto_warns_and_uses_the_cpu_when_the_gpu_fails(
     monkeypatch.setattr(Batch, "after_a", lambda b, e: (after_a(b, e), b.w.zero_(), sabotage()))
     with pytest.warns(edaa.UnmixingWarning, match=reason):
         assert edaa.unmix(matrix, 3, n_runs=1, n_iter=1).backend == "cpu"
+
+
+def test_auto_leaves_the_gpu_alone_where_the_cpu_finishes_first(pretend_gpu, matrix, monkeypatch):
+    monkeypatch.setattr(choice, "_WORTH_A_GPU", 1e12)
+    monkeypatch.setattr(devices, "driver_present", lambda: pytest.fail("the GPU was started"))
+    for result in (edaa.unmix(matrix, 3), edaa.unmix(matrix, 3, method="cone")):
+        assert (result.backend, result.apply(matrix).residual.shape) == ("cpu", (713,))
+
+
+def test_the_gpu_is_tested_at_the_jobs_own_p(pretend_gpu, matrix, monkeypatch):
+    after_a = Batch.after_a
+
+    def wrong_for_five(batch, e):
+        after_a(batch, e)
+        batch.w *= batch.schedule.p != 5
+
+    monkeypatch.setattr(Batch, "after_a", wrong_for_five)
+    assert edaa.unmix(matrix, 4, n_runs=1, n_iter=1).backend == "triton"
+    with pytest.raises(edaa.BackendError, match="differ from the reference"):
+        edaa.unmix(matrix, 5, n_runs=1, n_iter=1, backend="triton")
+
+
+def test_other_threads_use_the_callers_gpu(monkeypatch):
+    caller = threading.current_thread()
+    monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
+    monkeypatch.setattr(
+        torch.cuda, "current_device", lambda: +(threading.current_thread() is caller)
+    )
+    place = Local(2).place
+    assert [*thread_map(lambda _: place.gpu_slot, range(2), 2)] == [1, 1]
+
+
+def test_missing_python_headers_are_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("CC", "cc")
+    monkeypatch.setattr(devices.sysconfig, "get_path", lambda _: str(tmp_path))
+    monkeypatch.setattr(devices.sysconfig, "get_config_var", lambda _: None)
+    with pytest.raises(devices.NoDeviceError, match="python3-dev"):
+        devices._require_compiler()
 
 
 def test_triton_without_a_gpu_is_an_error_that_says_why():

@@ -10,7 +10,7 @@ from edaa_kernels.contract import Array, Solution, Starts
 from ..._base.angles import median_angle
 from ..._model.fractions import AreaModel, area_model
 from ..._model.model import Subspace
-from ..._run.backends import backend_for
+from ..._run.choice import backend_for
 from ..._run.executor import Place, thread_map
 from ..._scene.pixels import Recipe
 from ..axes import row_blocks
@@ -52,7 +52,7 @@ def inspect_choice(
     choice: Choice,
     place: Place,
 ) -> Inspection:
-    centre, backend = sample.subspace.centre, backend_for(settings.backend, place)
+    centre, backend = sample.subspace.centre, backend_for(settings.backend, "edaa", place)
     members = zip(choice.members, choice.orders[choice.members], strict=True)
     weights = sum(solution.weights(run, sample, starts)[order] for run, order in members)
     weights = np.asarray(weights) / len(choice.members)

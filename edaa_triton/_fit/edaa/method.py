@@ -13,7 +13,7 @@ from ..._base.angles import angular_spread, coherence
 from ..._model.fit import Fit, Runs
 from ..._model.model import Model
 from ..._model.replay import Replay
-from ..._run.backends import backend_for
+from ..._run.choice import backend_for
 from ..._run.executor import Local, Place
 from ..._scene.survey import Survey
 from ..sample import Sample, take_sample
@@ -34,7 +34,7 @@ def _solve(
     progress: Progress,
     place: Place,
 ) -> Solution:
-    return backend_for(backend, place).solve(sample, starts, runs, schedule, progress)
+    return backend_for(backend, "edaa", place).solve(sample, starts, runs, schedule, progress)
 
 
 def _numbers(sample: Sample, place: Place) -> Array:

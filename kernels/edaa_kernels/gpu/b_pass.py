@@ -2,7 +2,7 @@
 
 Every B gradient is Z^T times a matrix as small as E, and W is their running sum. So one product
 gives gradient and log-add together, and an online softmax normalises the columns in the same pass,
-as in attention. B has one entry per pixel and column, and is never stored.
+as in attention. Only where the rank needs several tiles do B's logits go through memory.
 """
 
 import triton

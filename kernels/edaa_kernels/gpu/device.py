@@ -4,6 +4,7 @@ import importlib.util
 import os
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 from .plan import Device
@@ -34,6 +35,20 @@ def driver_present() -> bool:
     return nvidia_driver_present() or _any_exists("/dev/kfd", "/dev/dxg", "/dev/nvgpu")
 
 
+def current_gpu() -> int | None:
+    """This thread's, if the program has started to use any."""
+    torch = sys.modules.get("torch")
+    return torch.cuda.current_device() if torch and torch.cuda.is_initialized() else None
+
+
+def _require_compiler() -> None:
+    if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
+        raise NoDeviceError("Triton needs a C compiler, and neither gcc nor clang is installed")
+    folders = sysconfig.get_path("include"), sysconfig.get_config_var("INCLUDEPY")
+    if not any(Path(folder or "", "Python.h").exists() for folder in folders):
+        raise NoDeviceError("Triton needs Python.h, which a package such as python3-dev installs")
+
+
 def find_device(slot: int | None = None) -> Device:
     """The current GPU, or with `slot` that one of the visible GPUs, counted round and round."""
     for package in ("torch", "triton"):
@@ -48,8 +63,7 @@ def find_device(slot: int | None = None) -> Device:
         cpu_build = torch.version.cuda is None and torch.version.hip is None
         cause = f"torch {torch.__version__} is a CPU build" if cpu_build else "torch finds no GPU"
         raise NoGpuError(f"{cause} (TRITON_INTERPRET=1 runs the kernels slowly on the CPU)")
-    if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
-        raise NoDeviceError("Triton needs a C compiler, and neither gcc nor clang is installed")
+    _require_compiler()
     index = torch.cuda.current_device() if slot is None else slot % torch.cuda.device_count()
     gpu = torch.cuda.get_device_properties(index)
     amd = torch.version.hip is not None

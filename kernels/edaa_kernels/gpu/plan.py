@@ -63,8 +63,10 @@ def _power_of_two(count: int) -> int:
 
 def _tiling(device: Device, n_pixels: int, n_columns: int, shape: tuple[int, int, int]) -> Tiling:
     pixels, columns, warps = shape
-    wanted = blocks(_PROGRAMS_PER_PROCESSOR * device.processors, blocks(n_columns, columns))
-    span = pixels * max(1, min(blocks(n_pixels, pixels) // wanted, _LONGEST_SPAN // pixels))
+    # Programs run in waves, and a grid just over a whole number of them costs one wave more.
+    wave, across = _PROGRAMS_PER_PROCESSOR * device.processors, blocks(n_columns, columns)
+    waves = blocks(across * blocks(n_pixels, _LONGEST_SPAN), wave)
+    span = pixels * blocks(blocks(n_pixels, pixels), waves * wave // across)
     span = max(span, pixels * blocks(n_pixels, pixels * 65_535))  # the limit of a grid axis
     return Tiling(pixels, columns, span, blocks(n_pixels, span), warps)
 
