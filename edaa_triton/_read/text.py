@@ -24,7 +24,10 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding, "strict" if encoding == "utf-8" else "replace")
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode("utf-8", "replace")
+        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", "ignore")):
+            # It is not UTF-8 with a stray byte.
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     text = re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
     return unicodedata.normalize("NFC", text)
 

@@ -161,3 +161,9 @@ for call in [*reads, lambda: edaa_triton.unmix(numpy.ones((70, 99)), 65)]:
 """
     said = python("-c", script, OPENBLAS_NUM_THREADS="1").stdout
     assert (said.count("At most 16,384 bands"), said.count("from 1 to 64")) == (3, 1)
+
+
+def test_a_stray_byte_does_not_spoil_the_other_names(tmp_path):
+    text = "name,400,500,600\ncafé,1,2,3\nBöden,2,3,5\n"
+    (tmp_path / "x.csv").write_bytes(text.encode() + b"s\xe9,4,5,7\n")
+    assert edaa.read(tmp_path / "x.csv").row_names == ("café", "Böden", "s\ufffd")

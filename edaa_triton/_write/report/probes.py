@@ -19,6 +19,7 @@ from ..._model.model import Model
 from ..._scene.georeference import Frame, Georeference
 
 _BYTES = 4_000_000
+_AT_A_TIME = 256
 
 
 class Lattice(NamedTuple):
@@ -49,6 +50,17 @@ def groups_in(fit: Fit, source: SceneMaps) -> list[tuple[Group, list[int]]]:
     return [pair for pair in found if pair[1]]
 
 
+def _coded(spectra: Array, abundances: Array, model: Model) -> tuple[Array, Array, Array]:
+    """The brightness of each fit, the unit of what it leaves, and that in whole units."""
+    spectra, mixed = spectra / model.area.unit, abundances @ model.endmembers
+    light = (spectra * mixed).sum(axis=1) / squares(mixed)
+    if not model.recipe.normalize:
+        light[:] = model.recipe.scale / model.area.unit
+    rest = spectra - light[:, None] * mixed
+    quantum = np.abs(rest).max(axis=1, initial=1e-30) / 127
+    return light, quantum, np.round(rest / quantum[:, None])
+
+
 class Probes:
     """Gathers, from the blocks as they pass, the spectra and the map values of some pixels."""
 
@@ -65,19 +77,17 @@ class Probes:
 
     def packed(self, model: Model, frame: Frame) -> dict[str, Any]:
         layers = {name: np.concatenate(parts) for name, parts in self.layers.items()}
-        spectra = (
-            np.reshape(self.spectra, (len(self.numbers), len(model.recipe.bands))) / model.area.unit
-        )
-        mixed = layers["abundances"] @ model.endmembers
-        light = (spectra * mixed).sum(axis=1) / squares(mixed)
-        if not model.recipe.normalize:
-            light[:] = model.recipe.scale / model.area.unit
-        rest = spectra - light[:, None] * mixed
-        quantum = np.abs(rest).max(axis=1, initial=1e-30) / 127
+        n = len(self.numbers)
+        light, quantum = np.empty((2, n), "<f4")
+        rest = np.empty((n, len(model.recipe.bands)), "i1")
+        for first in range(0, n, _AT_A_TIME):
+            some = slice(first, first + _AT_A_TIME)
+            light[some], quantum[some], rest[some] = _coded(
+                np.array(self.spectra[some]), layers["abundances"][some], model
+            )
         arrays: dict[str, Array] = {
             "numbers": np.array(self.numbers, "<f8"),
-            "rest": np.round(rest / quantum[:, None]).astype("i1"),
-            **{"light": light.astype("<f4"), "quantum": quantum.astype("<f4")},
+            **{"rest": rest, "light": light, "quantum": quantum},
             **{
                 name: layers[name].astype("<f4")
                 for name in ("abundances", "fractions", "residual")
