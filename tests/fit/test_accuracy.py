@@ -19,7 +19,6 @@ def test_samson_is_unmixed_without_a_warning(ensemble):
 
 
 @slow
-@sampled
 def test_both_ensembles_reach_their_accuracy_over_twenty_seeds():
     limits = {  # median RMSE, median SAD, worst RMSE
         ("Samson", "paper"): (4.5, 1.8, np.inf),

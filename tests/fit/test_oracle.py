@@ -75,6 +75,5 @@ def test_triton_gives_the_authors_first_iterations(oracle, device):
 
 
 @pytest.mark.slow
-@pytest.mark.sampled
 def test_triton_gives_all_the_authors_runs(oracle, device):
     close(all_runs("triton", oracle, 100), oracle["A_100"], 1e-3)

@@ -27,10 +27,14 @@ def test_every_kernel_compiles_for_sm_80_without_spills():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "target",
-    [pytest.param(t, marks=[pytest.mark.sampled] * (t in ("sm_75", "gfx942"))) for t in TARGETS],
-)
+@pytest.mark.sampled
+@pytest.mark.parametrize("target", ["sm_75", "gfx942"])
+def test_a_small_and_a_large_p_fit_the_device(target):
+    check(target, [4, 17])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", TARGETS)
 def test_every_launch_fits_the_device(target):
     check(target, [1, 2, 4, 6, 12, 17, 64], [(3, 8), (4, 285)])
 
