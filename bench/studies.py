@@ -78,13 +78,13 @@ def named(seeds=SEEDS, compare=True):
     return worst
 
 
-def generated(numbers=range(200, 208), compare=True):
+def generated(numbers=range(200, 208), compare=True, which=kinds.KINDS):
     """For each kind, the mean RMSE of the cone method and of the true spectra.
 
     The constants were chosen on other scenes: numbers 0 to 111.
     """
     rows, outcome = [], {}
-    for kind in kinds.KINDS:
+    for kind in which:
         cases = [kinds.generated(kind, number) for number in numbers]
         cone = np.mean([_three(c, *edaa.unmix(c.X, c.p, method="cone")) for c in cases], axis=0)
         floor = np.mean([c.score(c.E, scenes.exact_abundances(c.X, c.E)).rmse for c in cases])
