@@ -48,4 +48,4 @@ if __name__ == "__main__":
         shutil.copy(Path(temporary, "edaa-demo.png"), DOCS / "demo.png")
         for name, maps in PICTURES.items():
             figure = edaa.load(Path(temporary, "edaa-demo", name)).plot(maps=maps)
-            figure.savefig(DOCS / "guide" / f"{name.split('/')[0]}.png", dpi=60)
+            figure.savefig(DOCS / "guide" / f"{name.split('/')[0]}.png", dpi=90)

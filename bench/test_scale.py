@@ -1,6 +1,5 @@
 """Whole scenes and clusters. The larger file takes 9 GB in the temporary folder."""
 
-import itertools
 import json
 import os
 from unittest import mock
@@ -59,40 +58,43 @@ def write_ten_times(path, scene):
     )
 
 
-def test_whole_scenes_from_file_to_folder(benchmark, record, tmp_path):
-    scene, urban = make_scene(ROWS, COLUMNS, P, bands=BANDS), scenes.urban_size()
-    files = {"EMIT-size, float32": tmp_path / "emit.nc", "Ten times, int16": tmp_path / "ten.img"}
+def unmixed(path, method):
+    """One row of a table, from the command in a process of its own."""
+    out = path.with_name(f"{path.stem}-{method}")
+    wall, peak = in_new_process(COMMAND, path, out, "--backend", "cpu", "--method", method)
+    parts = json.loads((out / "run.json").read_text())["timings"]
+    return {
+        **{"Method": method, "Seconds": wall, "Peak MB": peak},
+        **{f"{name}, s": value for name, value in parts.items()},
+        "Report, MB": (out / "report.html").stat().st_size / 1e6,
+    }
+
+
+def test_an_emit_granule_from_file_to_folder(benchmark, record, tmp_path):
+    urban, path = scenes.urban_size(), tmp_path / "emit.nc"
+    write_emit(path, make_scene(ROWS, COLUMNS, P, bands=BANDS))
+    edaa.unmix(urban.X[:, :500], P, backend="cpu").fractions()
+    unit = seconds(edaa.unmix, urban.X, P, method="edaa", backend="cpu", threads=2)
+    paper, cone = once(benchmark, lambda: [unmixed(path, m) for m in ("edaa", "cone")])
+    for row in (paper, cone):
+        record("whole-scenes", row)
+    assert max(paper["Peak MB"], cone["Peak MB"]) <= 1000
+    assert cone["Report, MB"] < 15
+    assert paper["Seconds"] <= 5 * unit
+    assert paper["Seconds"] >= 3 * cone["Seconds"]
+
+
+def test_ten_times_the_pixels(benchmark, record, tmp_path):
+    scene = make_scene(ROWS, COLUMNS, P, bands=BANDS)
     write_emit(tmp_path / "emit.nc", scene)
     write_ten_times(tmp_path / "ten.img", scene)
     del scene
-    edaa.unmix(urban.X[:, :500], P, backend="cpu").fractions()
-    unit, found = seconds(edaa.unmix, urban.X, P, method="edaa", backend="cpu", threads=2), []
-
-    def measure():
-        for (name, path), method in itertools.product(files.items(), ("edaa", "cone")):
-            out = tmp_path / f"{path.stem}-{method}"
-            wall, peak = in_new_process(COMMAND, path, out, "--backend", "cpu", "--method", method)
-            parts = json.loads((out / "run.json").read_text())["timings"]
-            row = {
-                "File": name,
-                "Method": method,
-                "GB": path.stat().st_size / 1e9,
-                "Peak MB": peak,
-                "Seconds": wall,
-            }
-            record(
-                "whole-scenes",
-                row | {"Urban-size calls": wall / unit} | {f"{k}, s": v for k, v in parts.items()},
-            )
-            found.append((wall, peak))
-
-    once(benchmark, measure)
-    (wall, peak), (cone_wall, cone_peak), (long_wall, long_peak), (_, long_cone_peak) = found
-    assert max(peak, cone_peak) <= 1000
-    assert wall >= 3 * cone_wall
-    assert wall <= 5 * unit
-    assert max(long_peak, long_cone_peak) <= 1500
-    assert long_wall <= 10 * wall
+    usual = unmixed(tmp_path / "emit.nc", "edaa")["Seconds"]
+    rows = once(benchmark, lambda: [unmixed(tmp_path / "ten.img", m) for m in ("edaa", "cone")])
+    for row in rows:
+        record("ten-times", {key: row[key] for key in ("Method", "Seconds", "Peak MB")})
+    assert max(row["Peak MB"] for row in rows) <= 1500
+    assert rows[0]["Seconds"] <= 10 * usual
 
 
 def test_two_workers_against_one(benchmark, record, tmp_path):
