@@ -336,7 +336,9 @@ def count():
         scene = load()
         estimates = [edaa.estimate_p(scene.X, seed=seed) for seed in range(5)]
         misses += [abs(e.p - scene.p) for e in estimates]
-        rows.append([name, scene.p, ", ".join(str(e.p) for e in estimates), estimates[0].hysime])
+        rows.append(
+            [name, scene.p, ", ".join(str(e.p) for e in estimates), estimates[0].hysime or "-"]
+        )
     publish("count", table(["Scenes", "True p", "estimate_p", "HySime"], rows))
     return ours / len(found), misses
 

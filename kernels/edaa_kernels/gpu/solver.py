@@ -174,5 +174,6 @@ def cone_amounts(grams: Array, products: Array, device: Device) -> Array:
             BLOCK_PIXELS=pixels,
             SLOTS=slots,
             num_warps=warps,
+            enable_fp_fusion=True,
         )
         return amounts.cpu().numpy()
