@@ -15,6 +15,17 @@ _FILE_VALUES = 4_000_000
 _MOST_VALUES = 32_000_000
 
 
+@functools.lru_cache
+def _stored_as(nodata: tuple[float, ...], dtype: np.dtype[Any]) -> Array:
+    values: Array = np.array(nodata, np.float64)
+    values = np.extract(values != 0, values)  # one band may truly be 0: see `classify`
+    if dtype.kind != "f":
+        return values
+    with np.errstate(over="ignore"):
+        values = values.astype(dtype)
+    return np.extract(np.isfinite(values), values)
+
+
 @dataclass(frozen=True)
 class Coding:
     """How stored values stand for measurements."""
@@ -24,15 +35,17 @@ class Coding:
     offset: Array | float = 0.0
     valid: tuple[float, float] = (-np.inf, np.inf)  # stored values outside these mean no data
 
+    @functools.cached_property
+    def shifted(self) -> bool:
+        return bool(np.any(self.offset))
+
+    @functools.cached_property
+    def scaled(self) -> bool:
+        return bool(np.any(self.gain != 1))
+
     def fills(self, dtype: np.dtype[Any]) -> Array:
         """The no-data values as this type stores them: -9999.9 is another number in float32."""
-        values: Array = np.array(self.nodata, np.float64)
-        values = np.extract(values != 0, values)  # one band may truly be 0: see `classify`
-        if dtype.kind != "f":
-            return values
-        with np.errstate(over="ignore"):
-            values = values.astype(dtype)
-        return np.extract(np.isfinite(values), values)
+        return _stored_as(tuple(self.nodata), dtype)
 
     def all_sound(self, low: Array, high: Array) -> bool:
         """Whether pixels within these bounds, one for each band, are sure to be measurements."""
@@ -49,7 +62,7 @@ class Coding:
         tests = [raw == fill for fill in fills[~((fills < low) | (fills > high))]]
         if self.valid != (-np.inf, np.inf) and not self.valid[0] <= low <= high <= self.valid[1]:
             tests.append(((raw < self.valid[0]) | (raw > self.valid[1])) & np.isfinite(raw))
-        if not low >= 0 and raw.shape[-1] >= 3 and not np.any(self.offset):
+        if not low >= 0 and raw.shape[-1] >= 3 and not self.shifted:
             border = np.asarray((raw[..., 0] < 0) & (raw[..., 0] == raw[..., -1]))
             if border.any():  # one negative value in every band, as around a flight line
                 border[border] = (raw[border] == raw[border][:, :1]).all(axis=1)
@@ -69,9 +82,8 @@ class Coding:
         gain, offset = (
             x[bands] if isinstance(x, np.ndarray) else x for x in (self.gain, self.offset)
         )
-        plain = np.all(gain == 1)
-        values: Array = raw.astype(dtype) if plain else np.multiply(raw, gain, dtype=dtype)
-        if np.any(offset):
+        values: Array = np.multiply(raw, gain, dtype=dtype) if self.scaled else raw.astype(dtype)
+        if self.shifted:
             values += offset
         return values
 

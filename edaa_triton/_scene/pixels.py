@@ -81,7 +81,7 @@ def classify(
         values = coding.decode(raw, recipe.bands, dtype)
     norms = row_norms(values)
     status = np.where(norms < recipe.floor, DARK, VALID)
-    status[~raw.any(axis=1) if np.any(coding.offset) else norms < 1e-300] = ZERO
+    status[~raw.any(axis=1) if coding.shifted else norms < 1e-300] = ZERO
     status[~np.isfinite(norms)] = NOT_FINITE
     if 0 in coding.nodata:  # a few zeros are measurements, and many are a detector that saw nothing
         status[4 * np.count_nonzero(raw, axis=1) < 3 * raw.shape[1]] = FILLED
