@@ -143,6 +143,11 @@ class Cluster(Local):
         with _connected(self.client):
             return self.client.submit(_run, function, *sealed, pure=False, **options)
 
+    def _seat(self, task: int) -> dict[str, Any]:
+        """Each thread in turn. Left to itself, Dask puts all tasks where their shared input is."""
+        seats = [name for name, count in self.workers.items() for _ in range(count)]
+        return {"workers": [seats[task % len(seats)]], "allow_other_workers": True}
+
     def _block_submitter(
         self, function: Callable[..., Any], blocks: Sequence[Work], shared: Any, each: Any
     ) -> Callable[[int], Any]:
@@ -152,7 +157,7 @@ class Cluster(Local):
             own = () if each is None else (each[i],)
             if blocks[i].apart()[1]:
                 return self.client.compute(delayed_on_block(function, blocks[i], shared, own))
-            return self._submit(_on_block, function, blocks[i], sent_once, own)
+            return self._submit(_on_block, function, blocks[i], sent_once, own, **self._seat(i))
 
         return submit
 
@@ -204,15 +209,11 @@ class Cluster(Local):
         self, function: Callable[..., Solution], held: Any, order: Sequence[int], progress: Progress
     ) -> Solution:
         # Every worker thread gets as many tasks, each with a like mix of cheap and costly runs.
-        seats = [name for name, count in self.workers.items() for _ in range(count)]
-        count = min(len(order), len(seats) * -(-len(order) // (_RUNS_PER_TASK * len(seats))))
+        seats = sum(self.workers.values())
+        count = min(len(order), seats * -(-len(order) // (_RUNS_PER_TASK * seats)))
         shares = deal(order, count)
         futures = [
-            self._submit(
-                *(function, held, runs, _silent, self.place),
-                workers=[seats[i % len(seats)]],
-                allow_other_workers=True,
-            )
+            self._submit(function, held, runs, _silent, self.place, **self._seat(i))
             for i, runs in enumerate(shares)
         ]
         parts: list[Solution] = []

@@ -63,7 +63,8 @@ class Coding:
         if self.valid != (-np.inf, np.inf) and not self.valid[0] <= low <= high <= self.valid[1]:
             tests.append(((raw < self.valid[0]) | (raw > self.valid[1])) & np.isfinite(raw))
         if not low >= 0 and raw.shape[-1] >= 3 and not self.shifted:
-            border = np.asarray((raw[..., 0] < 0) & (raw[..., 0] == raw[..., -1]))
+            first = raw[..., 0]
+            border = np.asarray((first < 0) & (first == raw[..., -1]) & np.isfinite(first))
             if border.any():  # one negative value in every band, as around a flight line
                 border[border] = (raw[border] == raw[border][:, :1]).all(axis=1)
                 tests.append(np.broadcast_to(border[..., None], raw.shape))
