@@ -71,6 +71,13 @@ def _tiling(device: Device, n_pixels: int, n_columns: int, shape: tuple[int, int
     return Tiling(pixels, columns, span, blocks(n_pixels, span), warps)
 
 
+def compiler_options(device: Device) -> dict[str, Any]:
+    options = {"num_stages": 2 if device.shared_bytes > 65_536 else 1, "enable_fp_fusion": True}
+    if device.vendor == "nvidia":
+        options["maxnreg"] = 255  # left to itself, ptxas spills a little to reach more occupancy
+    return options
+
+
 def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> Plan:
     """`n_runs` counts all runs and not one batch, so that batching does not change any sum."""
     slots = _power_of_two(p)
@@ -86,9 +93,6 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
             a_shape = (32, 16, 4)
     # TF32 alone moves abundances by up to 0.1. Three TF32 products are as good as float32.
     tensor_cores = device.vendor == "nvidia" and device.capability >= 80
-    compiler = {"num_stages": 2 if device.shared_bytes > 65_536 else 1, "enable_fp_fusion": True}
-    if device.vendor == "nvidia":
-        compiler["maxnreg"] = 255  # left to itself, ptxas spills a little to reach more occupancy
     tile = max(a_shape[0], b_shape[0])
     return Plan(
         a=_tiling(device, n_pixels, slots * n_runs, a_shape),
@@ -98,7 +102,7 @@ def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> 
         padded=tile * blocks(n_pixels, tile),
         rank=chunk * blocks(rank, chunk),
         precision="tf32x3" if tensor_cores else "ieee",
-        compiler=compiler,
+        compiler=compiler_options(device),
     )
 
 

@@ -22,7 +22,7 @@ from ..contract import (
 from .a_pass import replay_kernel
 from .batch import Batch, allocate, bytes_per_run
 from .cone import cone_kernel
-from .plan import Device, Plan, blocks, cone_tile, make_plan
+from .plan import Device, Plan, blocks, compiler_options, cone_tile, make_plan
 
 _FLOPS_BETWEEN_WAITS = 3e11  # the queue stays short enough for Ctrl-C, and the progress bar true
 _MOST_COLUMNS = 16_384  # keeps split * n_columns within 32 bits
@@ -174,6 +174,6 @@ def cone_amounts(grams: Array, products: Array, device: Device) -> Array:
             BLOCK_PIXELS=pixels,
             SLOTS=slots,
             num_warps=warps,
-            enable_fp_fusion=True,
+            **compiler_options(device),
         )
         return amounts.cpu().numpy()
