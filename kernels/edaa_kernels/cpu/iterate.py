@@ -55,7 +55,7 @@ def advance(
             if phase < rules.b_steps:
                 step_w(tiles, group)
                 if rules.skip:
-                    choose_cutoffs(tiles, group)
+                    choose_cutoffs(tiles, group, scratch)
             elif iteration < len(group.path):
                 record_e(tiles, group, iteration, rules.a_steps)
             group.steps_done[0] = step + 1

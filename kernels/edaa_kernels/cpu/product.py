@@ -1,101 +1,143 @@
-"""The one matrix product behind both passes: register-blocked, over a chosen list of rows.
+"""The matrix products behind both passes: register-blocked, over a chosen list of rows.
 
 The list is what lets a block be filled with endmembers from several runs, and lets the B pass leave
 out those to which a tile means nothing. Each output value is one sum in one fixed order, so it does
 not depend on which rows share its block.
+
+Each routine fetches the values at `ahead` as it goes, a few cache lines in each turn of its loop.
+Asked for all at once, the next tile would stall the core for as long as this one takes to compute.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from .emit import Code, Floats, Indices, Number, Value
+from .instructions import exp2_or_huge, fma, lane_sum, prefetch
+from .target import LANES, STRIP, TILE, UNROLL
 
-from ..contract import Array
-from .target import BLOCK_ROWS, LANES, STRIP, helper
-from .vector import emit_fma, emit_splat
+_SUMS = 12 if LANES == 8 else 24  # registers for a block: AVX2 has 16, AVX-512 and ARM have 32
+_ACROSS = 4  # registers across a block of `products` and `weights`
+_LINE = 16  # float32 values in a cache line
+_LINES_PER_TURN = max(1, _SUMS * LANES // 96)  # a tile of rank 32 arrives within 48 rows
 
-_REGISTER = ir.VectorType(ir.FloatType(), LANES)
-_REGISTERS = STRIP // LANES
+Block = list[list[Value]]
 
 
-def _emit_block(builder: Any, outs: Any, lefts: Any, right: Any, shape: Any, add: Any) -> None:
+def _block(
+    code: Code,
+    first: Block,
+    lefts: list[Value],
+    right: Value,
+    shape: tuple[Value | int, Value | int],
+    cursor: Value,
+    needed_next: Sequence[Value] = (),
+) -> Block:
+    """first + lefts @ right, held in registers for the whole sum. `shape` is that of `right`."""
     depth, stride = shape
-
-    def register(row: Any, index: int) -> Any:
-        return builder.bitcast(
-            builder.gep(row, [depth.type(index * LANES)]), _REGISTER.as_pointer()
-        )
-
-    sums = [
-        [cgutils.alloca_once_value(builder, _REGISTER(None)) for _ in range(_REGISTERS)]
-        for _ in outs
-    ]
-    with cgutils.for_range(builder, depth) as loop:
-        row = builder.gep(right, [builder.mul(loop.index, stride)])
-        factors = [
-            emit_splat(builder, builder.load(builder.gep(left, [loop.index])), LANES)
-            for left in lefts
-        ]
-        for index in range(_REGISTERS):
-            values = builder.load(register(row, index), align=4)
-            for factor, slots in zip(factors, sums, strict=True):
-                total = emit_fma(builder, factor, values, builder.load(slots[index]))
-                builder.store(total, slots[index])
-    cells = [
-        (register(out, index), builder.load(slot))
-        for out, slots in zip(outs, sums, strict=True)
-        for index, slot in enumerate(slots)
-    ]
-    with builder.if_else(add) as (adding, replacing):
-        with adding:
-            for cell, total in cells:
-                builder.store(builder.fadd(builder.load(cell, align=4), total), cell, align=4)
-        with replacing:
-            for cell, total in cells:
-                builder.store(total, cell, align=4)
+    sums = [[code.variable(value) for value in row] for row in first]
+    with code.loop(depth, UNROLL) as turn:
+        for k in range(UNROLL):
+            row = right + (turn + k) * stride
+            values = [(row + i * LANES).load(LANES) for i in range(len(first[0]))]
+            for left, totals in zip(lefts, sums, strict=True):
+                factor = left[turn + k].splat(LANES)
+                for value, total in zip(values, totals, strict=True):
+                    total.store(factor.apply(fma, value, total[0]))
+            if k < len(needed_next):
+                (needed_next[k] + turn * (_LINE // UNROLL)).apply(prefetch)
+            if (k + 1) % (UNROLL // _LINES_PER_TURN) == 0:
+                cursor[0].apply(prefetch)
+                cursor.store(cursor[0] + _LINE)
+            code.keep_order()
+    return [[total[0] for total in row] for row in sums]
 
 
-@intrinsic
-def _block(_: Any, arrays: Any, first: Any, height: Any, column: Any, add: Any) -> Any:
-    """One block of `height` rows by STRIP columns, held in registers for the whole sum."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        packed, first, height, column, add = arguments
-        out, out_rows, left, left_rows, right = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(arrays, cgutils.unpack_tuple(builder, packed), strict=True)
-        )
-
-        def row(matrix: Any, rows: Any, index: int) -> Any:
-            number = builder.load(builder.gep(rows.data, [builder.add(first, first.type(index))]))
-            width = builder.extract_value(matrix.shape, 1)
-            return builder.gep(matrix.data, [builder.mul(number, width)])
-
-        shape = cgutils.unpack_tuple(builder, right.shape)
-        done = builder.append_basic_block()
-        switch = builder.switch(height, done)
-        for count in range(1, BLOCK_ROWS + 1):
-            case = builder.append_basic_block()
-            switch.add_case(height.type(count), case)
-            builder.position_at_end(case)
-            outs = [builder.gep(row(out, out_rows, i), [column]) for i in range(count)]
-            lefts = [row(left, left_rows, i) for i in range(count)]
-            _emit_block(builder, outs, lefts, builder.gep(right.data, [column]), shape, add)
-            builder.branch(done)
-        builder.position_at_end(done)
-
-    return types.void(arrays, types.intp, types.intp, types.intp, types.boolean), emit
+def _write(rows: list[Value], block: Block, adding: bool) -> None:
+    for row, totals in zip(rows, block, strict=True):
+        for i, total in enumerate(totals):
+            cell = row + i * LANES
+            cell.store(total + cell.load(LANES) if adding else total)
 
 
-@helper
-def multiply(
-    out: Array, out_rows: Array, left: Array, left_rows: Array, right: Array, add: bool
+def products(
+    code: Code,
+    out: Floats,  # (any, width), of which TILE values in a row are written
+    left: Floats,  # (any, depth)
+    right: Floats,  # (depth, TILE)
+    rows: Indices,
+    count: Number,
+    depth: Number,
+    width: Number,
+    adding: Number,
+    ahead: Floats,
 ) -> None:
-    """out[out_rows] = left[left_rows] @ right, or += if `add`. `left_rows` sets the row count."""
-    count = len(left_rows)
-    for column in range(0, right.shape[1], STRIP):
-        for first in range(0, count, BLOCK_ROWS):
-            height = min(BLOCK_ROWS, count - first)
-            _block((out, out_rows, left, left_rows, right), first, height, column, add)
+    """out[rows] = left[rows] @ right, or += if `adding`."""
+    cursor, most = code.variable(ahead), _SUMS // _ACROSS
+    with code.loop(TILE, _ACROSS * LANES) as column, code.loop(count, most) as first:
+        for height in code.cases(count - first, most):
+            chosen = [rows[first + i] for i in range(height)]
+            zeros = [[code.zeros(LANES)] * _ACROSS] * height
+            lefts = [left + row * depth for row in chosen]
+            block = _block(code, zeros, lefts, right + column, (depth, TILE), cursor)
+            outs = [out + row * width + column for row in chosen]
+            with code.either(adding.compare("!=", 0)) as (then, otherwise):
+                with then:
+                    _write(outs, block, adding=True)
+                with otherwise:
+                    _write(outs, block, adding=False)
+
+
+def weights(
+    code: Code,
+    out: Floats,  # (count, TILE)
+    masses: Floats,  # (count,): the sum of each row of `out`
+    w: Floats,  # (columns, rank)
+    by_axis: Floats,  # (rank, TILE)
+    log_b0: Floats,  # (columns, TILE)
+    shifts: Floats,  # (columns,)
+    rows: Indices,
+    count: Number,
+    rank: Number,
+    columns: Number,
+    ahead: Floats,
+) -> None:
+    """out = exp2(w @ by_axis + log_b0 - shifts)[rows]."""
+    cursor, most = code.variable(ahead), _SUMS // _ACROSS
+    with code.loop(TILE, _ACROSS * LANES) as pixel, code.loop(count, most) as first:
+        for height in code.cases(count - first, most):
+            chosen = [rows[first + i] for i in range(height)]
+            lowered = [[code.zeros(LANES) - shifts[row].splat(LANES)] * _ACROSS for row in chosen]
+            lefts = [w + row * rank for row in chosen]
+            starts = [log_b0 + row * TILE + pixel for row in chosen]
+            next_tile = [start + columns * TILE for start in starts]  # it has the same rows, mostly
+            block = _block(code, lowered, lefts, by_axis + pixel, (rank, TILE), cursor, next_tile)
+            for i, (start, logits) in enumerate(zip(starts, block, strict=True)):
+                row = [logit + (start + j * LANES).load(LANES) for j, logit in enumerate(logits)]
+                _write([out + first * TILE + pixel + i * TILE], [row], adding=False)
+    with code.loop(count) as i:
+        cells = [out + i * TILE + pixel for pixel in range(0, TILE, _ACROSS * LANES)]
+        row = [cell.load(_ACROSS * LANES).apply(exp2_or_huge) for cell in cells]
+        for cell, weight in zip(cells, row, strict=True):
+            cell.store(weight)
+        (masses + i).store(reduce(add, row).apply(lane_sum))
+
+
+def moments(
+    code: Code,
+    out: Floats,  # (any, width)
+    shares: Floats,  # (count, TILE)
+    by_pixel: Floats,  # (TILE, width)
+    rows: Indices,
+    count: Number,
+    width: Number,
+    ahead: Floats,
+) -> None:
+    """out[rows] += shares @ by_pixel."""
+    cursor, across = code.variable(ahead), STRIP // LANES
+    with code.loop(width, STRIP) as column, code.loop(count, _SUMS // across) as first:
+        for height in code.cases(count - first, _SUMS // across):
+            zeros = [[code.zeros(LANES)] * across] * height
+            lefts = [shares + first * TILE + i * TILE for i in range(height)]
+            block = _block(code, zeros, lefts, by_pixel + column, (TILE, width), cursor)
+            _write([out + rows[first + i] * width + column for i in range(height)], block, True)

@@ -8,9 +8,9 @@ sum from below, so their difference bounds the tile's share of the column.
 
 import numpy as np
 
-from .product import multiply
-from .state import NOTHING, Group
-from .target import helper
+from .emit import call
+from .state import NOTHING, Group, Scratch
+from .target import TILE, helper
 from .tiles import Tiles
 from .vector import WIDTH, exp2, if_below, load, minimum, splat, store
 
@@ -19,12 +19,15 @@ NEGLIGIBLE_BITS = 24.1
 
 
 @helper
-def choose_cutoffs(tiles: Tiles, group: Group) -> None:
+def choose_cutoffs(tiles: Tiles, group: Group, scratch: Scratch) -> None:
     """Update the bounds for the last step of W, and set the `cutoff` of each column."""
-    multiply(group.log_mass, tiles.numbers, tiles.boxes, tiles.numbers, group.drift, np.bool_(True))
-    count = len(tiles.numbers)
+    boxes, every, code = tiles.boxes, tiles.numbers, scratch.routines
+    (count, depth), width = boxes.shape, len(group.cutoff)
+    for panel in range(len(group.drift)):
+        bounds, drift = group.log_mass[0, panel * TILE :], group.drift[panel]
+        call(code.products, (bounds, boxes, drift, every, count, depth, width, True, boxes))
     zero, whole = splat(0), splat(count)
-    for column in range(0, len(group.cutoff), WIDTH):
+    for column in range(0, len(group.w), WIDTH):
         # Tiles under an even share of the allowance can always go. Most are far under it, which
         # leaves room for a higher cutoff: try three, and add up what each would leave out.
         shift = load(group.start_shift, (column,))

@@ -28,7 +28,7 @@ from .a_pass import replay_tiles
 from .finish import add_endmembers, add_fit
 from .iterate import Rules, advance
 from .state import LOG2_E, NOTHING, make_group, make_scratch
-from .target import STRIP, TILE, read_only, round_up
+from .target import STRIP, TILE, UNROLL, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 from .updates import mark_calm
 
@@ -50,6 +50,11 @@ class GroupSolver:
         self.scratch = make_scratch(len(runs), schedule.p)
         self.n_slices = len(tiles.slices) - 1
 
+    def by_run(self, columns: Array) -> Array:
+        """(..., runs, p, r), without the axes that are only padding."""
+        shape = *columns.shape[:-2], len(self.runs), self.schedule.p, -1
+        return columns.reshape(shape)[..., : self.problem.coordinates.shape[1]]
+
     def start(self, starts: Starts) -> None:
         group, order, p = self.group, self.tiles.order, self.schedule.p
         log_b0 = np.full((p, self.tiles.live.size), NOTHING, np.float32)
@@ -60,7 +65,7 @@ class GroupSolver:
         self.advance(0, 1)
         if self.rules.stop[0]:
             return
-        first_e = group.e.reshape(len(self.runs), p, -1)
+        first_e = self.by_run(group.e)
         gamma = starts.gamma[list(self.runs)]
         group.eta_a[:], group.eta_b[:] = step_sizes(self.problem, first_e, gamma)
         # The operands of the first A pass need the step size, so update again without a pass.
@@ -101,15 +106,16 @@ class GroupSolver:
             add_endmembers(*shared, part, block, part_sums, totals)
             sums += part_sums
         endmembers = sums[:, :bands] / totals[:, None]
-        minus_e, fit = (-endmembers).astype(np.float32), np.zeros(runs)
+        minus_e, fit = (-sums / totals[:, None]).astype(np.float32), np.zeros(runs)
+        block[:] = 0
         for part in range(self.n_slices):
             if self.rules.stop[0]:
                 return None
             add_fit(*shared, part, block.reshape(-1, TILE), minus_e, fit)
         return Solution(
-            path=group.path.reshape(len(group.path), runs, p, -1).swapaxes(0, 1),
+            path=self.by_run(group.path).swapaxes(0, 1),
             eta_a=group.eta_a,
-            w=group.w.reshape(runs, p, -1).astype(np.float64) / LOG2_E,
+            w=self.by_run(group.w).astype(np.float64) / LOG2_E,
             endmembers=endmembers.reshape(runs, p, bands),
             fit=fit,
         )
@@ -161,8 +167,9 @@ def solve(
 
 def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Array:
     """Abundances (K, p, N) of pixels (N, r) along K paths (K, n_iter, p, r)."""
-    count, n_iter, p, rank = paths.shape
-    e = paths.swapaxes(0, 1).astype(np.float64)
+    (count, n_iter, p, _), rank = paths.shape, round_up(paths.shape[3], UNROLL)
+    e = np.zeros((n_iter, count, p, rank))
+    e[..., : paths.shape[3]] = paths.swapaxes(0, 1)
     scaled = (e - e[:, :, -1:]) * (eta_a * LOG2_E)[:, None, None]
     linear = np.ascontiguousarray(scaled.reshape(n_iter, -1, rank), np.float32)
     gram = np.ascontiguousarray((-scaled @ e.mT).reshape(n_iter, -1, p), np.float32)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract import Array, Schedule
-from .target import STRIP, TILE, round_up
+from . import a_steps, product
+from .emit import address
+from .target import LANES, TILE, UNROLL, round_up
 from .tiles import Tiles, aligned_zeros
-from .vector import WIDTH
 
 LOG2_E = float(np.log2(np.e))
 CALM_BITS = 34.0
@@ -29,7 +30,7 @@ class Group(NamedTuple):
     calm: Array  # (runs,): whether no logit can move by more than CALM_BITS within the pass
     # What the B pass reads
     w: Array  # (columns, r)
-    drift: Array  # (2 r + 1, columns padded): the last step of W, its absolute value, some slack
+    drift: Array  # (panels, 2 r + UNROLL, TILE columns): W's last step, its size, some slack
     start_shift: Array  # (columns padded,): a lower bound on log sum exp of the logits
     cutoff: Array  # (columns padded,): a tile whose log mass is below this is skipped
     log_mass: Array  # (tiles, columns padded): an upper bound for each tile
@@ -51,28 +52,42 @@ class Group(NamedTuple):
     steps_done: Array  # (1,)
 
 
+class Routines(NamedTuple):
+    """Addresses, for `emit.call`."""
+
+    products: int
+    weights: int
+    moments: int
+    descend: int
+
+
 class Scratch(NamedTuple):
     """One thread's working memory."""
 
     values: Array  # (columns, TILE)
     shares: Array  # (columns, TILE)
+    overlaps: Array  # (columns, p, LANES)
     active: Array  # (columns + 1,)
     numbers: Array  # 0, 1, ... columns - 1
     free: Array  # those without the last column of each run
+    routines: Routines
 
 
 def make_scratch(runs: int, p: int) -> Scratch:
     values, shares = aligned_zeros(2, runs * p, TILE)
     numbers = np.arange(runs * p)
     free = numbers[numbers % p < p - 1]
-    return Scratch(values, shares, np.zeros(runs * p + 1, np.intp), numbers, free)
+    overlaps, active = aligned_zeros(runs * p, p, LANES), np.zeros(runs * p + 1, np.intp)
+    shared = map(address, (product.products, product.weights, product.moments))
+    routines = Routines._make([*shared, address(a_steps.descend, p=p)])
+    return Scratch(values, shares, overlaps, active, numbers, free, routines)
 
 
 def make_group(tiles: Tiles, schedule: Schedule, runs: int) -> Group:
     n_tiles, rank, _ = tiles.by_axis.shape
     p, slices = schedule.p, len(tiles.slices) - 1
     columns = runs * p
-    padded = round_up(columns, max(STRIP, WIDTH))
+    padded = round_up(columns, TILE)
     return Group(
         log_b0=aligned_zeros(n_tiles, columns, TILE),
         log_a=aligned_zeros(n_tiles, columns, TILE),
@@ -80,7 +95,7 @@ def make_group(tiles: Tiles, schedule: Schedule, runs: int) -> Group:
         a_gram=aligned_zeros(columns, p),
         calm=np.zeros(runs, bool),
         w=aligned_zeros(columns, rank),
-        drift=aligned_zeros(2 * rank + 1, padded),
+        drift=aligned_zeros(padded // TILE, 2 * rank + UNROLL, TILE),
         start_shift=np.full(padded, NOTHING, np.float32),
         cutoff=np.full(padded, -np.inf, np.float32),
         log_mass=aligned_zeros(n_tiles, padded),

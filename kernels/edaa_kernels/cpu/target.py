@@ -17,33 +17,42 @@ from numba.core import event
 from ..contract import Array
 
 
-def _lanes() -> int:
-    forced = os.environ.get("EDAA_LANES")
-    if forced is not None:
-        if forced not in ("4", "8", "16"):
-            raise ValueError(f"EDAA_LANES must be 4, 8 or 16, not {forced!r}.")
-        return int(forced)
+def _features() -> list[str]:
     features = numba.config.CPU_FEATURES
     if features is None:
         try:
             features = llvmlite.binding.get_host_cpu_features().flatten()
         except RuntimeError:  # LLVM cannot list them on some ARM systems
             features = ""
-    present = features.split(",")
-    return 16 if "+avx512f" in present else 8 if "+avx" in present else 4
+    return str(features).split(",")
+
+
+def _lanes() -> int:
+    forced = os.environ.get("EDAA_LANES")
+    if forced is not None:
+        if forced not in ("4", "8", "16"):
+            raise ValueError(f"EDAA_LANES must be 4, 8 or 16, not {forced!r}.")
+        return int(forced)
+    return 16 if "+avx512f" in _features() else 8 if "+avx" in _features() else 4
 
 
 LANES = _lanes()
 """float32 values in one register. LLVM splits what the host lacks, so each width runs anywhere."""
 
+AVX512 = LANES == 16 and "+avx512dq" in _features()
+"""Whether that unit's own instructions can be used."""
+
 TILE = 64
 """Pixels handled together: both layouts of a rank-32 tile take half of a 32 kB L1 cache."""
 
 STRIP = 32
-"""Values across one block of a matrix product. Ranks and band counts are padded to it."""
+"""Values across one block of weighted sums. Their ranks and band counts are padded to it."""
 
-BLOCK_ROWS = 8 if LANES == 16 else 3
-"""Rows of that block: 16 of 32 registers with AVX-512, 12 of 16 with AVX2, 24 of 32 on ARM."""
+UNROLL = 8
+"""Terms of a sum that a product takes in one turn of its loop. Ranks are padded to it."""
+
+BATCH = 24
+"""Columns at a time: whole blocks at every width, and within the L1 cache beside a tile."""
 
 # Kernels allocate nothing, so they need no reference counts (_nrt).
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -80,19 +89,19 @@ def _forgiving(compiled: Any) -> Any:
     return compiled
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile a function that Python calls, and keep it on disk for later processes."""
     # Numba's cache watches only the file of the function itself. Its name stands in for the rest.
     function.__qualname__ += f"_{_FINGERPRINT}"
     try:
-        return _forgiving(numba.njit(cache=True, **_OPTIONS)(function))
+        return _forgiving(numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
         warnings.warn(
             "No folder is writable for the compiled CPU kernels, so every process compiles them "
             "again. Set NUMBA_CACHE_DIR to a writable folder.",
             stacklevel=1,
         )
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS, **options)(function)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..contract import Array
-from .target import STRIP, TILE, round_up
+from .target import STRIP, TILE, UNROLL, helper, round_up
 
 _SPLIT_AXES = 12
 _MOST_SLICES = 128
@@ -14,14 +14,21 @@ _FEWEST_TILES_PER_SLICE = 16
 
 class Tiles(NamedTuple):
     order: Array  # (N,): the pixel in each place
-    by_axis: Array  # (tiles, r, TILE)
+    by_axis: Array  # (tiles, r, TILE), with r in whole turns of UNROLL
     by_pixel: Array  # (tiles, TILE, r padded)
     live: Array  # (tiles, TILE): 1 for a pixel, 0 for padding
-    boxes: Array  # (tiles, 2 r + 1): centre and half-widths of the tile's bounding box, then 1
+    boxes: Array  # (tiles, 2 r + UNROLL): centre and half-widths of its bounding box, then ones
     reach: Array  # (r,): the largest absolute value on each axis
     radius: float  # the largest norm of a pixel
     numbers: Array  # 0, 1, ... tiles - 1
     slices: Array  # (slices + 1,): first tile of each. Set by N alone, never by the thread count.
+
+
+@helper
+def ahead(tile: Array, rows_done: int) -> int:
+    """Where in the next tile a product goes on fetching, after so many rows of this one."""
+    start: int = tile.ctypes.data + tile.nbytes
+    return start + min(rows_done, 48) * tile.nbytes // 48
 
 
 def aligned_zeros(*shape: int, dtype: Any = np.float32) -> Array:
@@ -69,13 +76,13 @@ def largest_norm(coordinates: Array) -> float:
 
 
 def make_tiles(coordinates: Array) -> Tiles:
-    n, rank = coordinates.shape
+    n, rank = len(coordinates), round_up(coordinates.shape[1], UNROLL)
     order = _kd_order(coordinates)
     by_pixel = pad_to_tiles(coordinates[order], round_up(rank, STRIP))
     count = len(by_pixel)
     live = pad_to_tiles(np.ones((n, 1)), 1).reshape(count, TILE)
     low, high = by_pixel.min(axis=1)[:, :rank], by_pixel.max(axis=1)[:, :rank]
-    boxes = np.hstack([(high + low) / 2, (high - low) / 2, np.ones((count, 1), np.float32)])
+    boxes = np.hstack([(high + low) / 2, (high - low) / 2, np.ones((count, UNROLL), np.float32)])
     n_slices = min(max(count // _FEWEST_TILES_PER_SLICE, 1), _MOST_SLICES)
     return Tiles(
         order=order,

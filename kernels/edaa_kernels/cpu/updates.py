@@ -6,74 +6,71 @@ import numpy as np
 
 from ..contract import Array
 from .state import CALM_BITS, LOG2_E, NOTHING, Group
-from .target import helper, kernel
+from .target import TILE, helper, kernel
 from .tiles import Tiles
 
 _TAME_LOGITS = 2.0**14  # past this, float32 logits are too coarse for the bounds to be trusted
 
 
 @helper
+def _add_scaled(total: Array, part: Array, factor: float) -> None:
+    """On rows of their own, LLVM vectorises this."""
+    for k in range(len(total)):
+        total[k] += factor * part[k]
+
+
+@helper
 def merge_a(group: Group) -> None:
-    columns, rank = group.p.shape
-    p = group.s.shape[1]
-    for column in range(columns):
-        j = column % p
-        for k in range(rank):
-            group.p[column, k] = 0
-        for k in range(p):
-            group.s[column, k] = 0
-        for part in range(len(group.part_s)):
-            for k in range(rank):
-                group.p[column, k] += group.part_moment[part, column, k]
-            for k in range(p):
-                group.s[column, k] += group.part_s[part, column - j + max(j, k), min(j, k)]
+    columns, p = group.s.shape
+    group.p[:] = 0
+    group.s[:] = 0
+    for part in range(len(group.part_s)):
+        for column in range(columns):
+            _add_scaled(group.p[column], group.part_moment[part, column], 1.0)
+            _add_scaled(group.s[column], group.part_s[part, column], 1.0)
+    for first in range(0, columns, p):
+        for j in range(p):
+            for k in range(j):
+                group.s[first + k, j] = group.s[first + j, k]
 
 
 @helper
 def merge_b(group: Group) -> None:
-    columns, rank = group.e.shape
-    for column in range(columns):
-        top = NOTHING
+    group.e[:] = 0
+    for column in range(len(group.e)):
+        top, total, e = NOTHING, 0.0, group.e[column]
         for part in range(len(group.part_shift)):
             top = max(top, np.float64(group.part_shift[part, column]))
-        total = 0.0
-        for k in range(rank):
-            group.e[column, k] = 0
         for part in range(len(group.part_shift)):
             below = group.part_shift[part, column] - top
             factor = 2.0**below if below < 0 else 1.0
             total += factor * group.part_total[part, column]
-            for k in range(rank):
-                group.e[column, k] += factor * group.part_moment[part, column, k]
-        for k in range(rank):
-            group.e[column, k] /= total
+            _add_scaled(e, group.part_moment[part, column], factor)
+        for k in range(len(e)):
+            e[k] /= total
         group.log_total[column] = top + math.log2(total)
 
 
 @helper
 def step_w(tiles: Tiles, group: Group) -> None:
     """W += eta_b (P - E S), and what `skipping` needs to know of that step."""
-    columns, rank = group.e.shape
-    p = group.s.shape[1]
+    (columns, rank), p = group.e.shape, group.s.shape[1]
     for column in range(columns):
-        first = column - column % p
-        eta = group.eta_b[column // p] * LOG2_E
+        first, eta = column - column % p, group.eta_b[column // p] * LOG2_E
+        e, exact, w = group.e[column], group.exact_w[column], group.w[column]
+        _add_scaled(exact, group.p[column], eta)
+        for j in range(p):
+            _add_scaled(exact, group.e[first + j], -eta * group.s[column, j])
         # By Jensen's inequality a step dW raises log sum exp of the logits by at least E . dW.
-        lower = group.log_total[column]
-        reach = 1.0
+        lower, reach = group.log_total[column], 1.0
+        drift, at = group.drift[column // TILE], np.uintp(column % TILE)
         for k in range(rank):
-            gradient = group.p[column, k]
-            for j in range(p):
-                gradient -= group.s[column, j] * group.e[first + j, k]
-            group.exact_w[column, k] += eta * gradient
-            w = np.float32(group.exact_w[column, k])
-            change = w - group.w[column, k]
-            group.w[column, k] = w
-            group.drift[k, column] = change
-            group.drift[rank + k, column] = abs(change)
-            lower += group.e[column, k] * change
-            reach += (abs(w) + abs(change)) * tiles.reach[k]
-        group.drift[2 * rank, column] = (reach + 64) * 2.0**-21  # rounding of `log_mass` itself
+            change = np.float32(exact[k]) - w[k]
+            w[k] = exact[k]
+            drift[np.uintp(k), at], drift[np.uintp(rank + k), at] = change, abs(change)
+            lower += e[k] * change
+            reach += (abs(w[k]) + abs(change)) * tiles.reach[k]
+        drift[2 * rank, at] = (reach + 64) * 2.0**-21  # rounding of `log_mass` itself
         group.start_shift[column] = lower if reach < _TAME_LOGITS else NOTHING
 
 

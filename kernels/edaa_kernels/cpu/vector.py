@@ -5,7 +5,6 @@ latency of a long chain, such as exp2, is hidden.
 """
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -13,21 +12,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .target import LANES, TILE
+from . import instructions
+from .target import LANES
 
 WIDTH = 4 * LANES
 DOUBLE_WIDTH = 2 * LANES
 
-EXP2_LIMIT = 60.0
-"""exp2 clamps at minus this, so a product of two results is never denormal, which is slow."""
 
-# Minimax fit of 2^x on [-1/2, 1/2], exact at 0, highest power first. Relative error 1e-7.
-_EXP2 = (1.3264727e-3, 9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0)
-_ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits
 
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INTEGERS = ir.VectorType(_I32, WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -50,48 +44,18 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, front_type, front_type.machine_type)
 
 
-def emit_splat(builder: Any, scalar: Any, width: int) -> Any:
-    blank = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
-    first = builder.insert_element(blank, scalar, _I32(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, width), None))
 
 
-def _emit_call(builder: Any, name: str, *operands: Any) -> Any:
-    kind = operands[0].type
-    signature = ir.FunctionType(kind, [kind] * len(operands))
-    name += f".v{kind.count}{kind.element.intrinsic_name}"
-    function = cgutils.get_or_insert_function(builder.module, signature, name)
-    return builder.call(function, operands)
 
 
-def emit_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return _emit_call(builder, "llvm.fmuladd", a, b, c)
 
 
-def _emit_max(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _constant(value: float) -> Any:
-    return ir.Constant(_FLOATS, [value] * WIDTH)
 
 
-def _emit_exp2(builder: Any, x: Any) -> Any:
-    x = _emit_max(builder, x, _constant(-EXP2_LIMIT))
-    rounded = builder.fadd(x, _constant(_ROUNDER))
-    fraction = builder.fsub(x, builder.fsub(rounded, _constant(_ROUNDER)))
-    power = _constant(_EXP2[0])
-    for coefficient in _EXP2[1:]:
-        power = emit_fma(builder, power, fraction, _constant(coefficient))
-    exponent = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * WIDTH))
-    return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), exponent), _FLOATS)
 
 
-def _emit_fold(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    while (half := x.type.count // 2) > 0:
-        low, high = (ir.VectorType(_I32, half)(list(range(at, at + half))) for at in (0, half))
-        x = combine(builder.shuffle_vector(x, x, low), builder.shuffle_vector(x, x, high))
-    return builder.extract_element(x, _I32(0))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -123,44 +87,32 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, _vector_of(array)), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the TILE values at array[index] to be brought to the L2 cache. Never faults."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for line in range(0, 4 * TILE, 64):
-            builder.call(function, [builder.gep(start, [_I32(line)]), _I32(0), _I32(2), _I32(1)])
-
-    return types.void(array, index), emit
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    return _vector(types.float32), lambda c, b, s, x: emit_splat(b, x[0], WIDTH)
+    return _vector(types.float32), lambda c, b, s, x: instructions.splat(b, x[0], WIDTH)
 
 
 @intrinsic
 def splat_double(_: Any, value: Any) -> Any:
-    return _doubles(types.float64), lambda c, b, s, x: emit_splat(b, x[0], DOUBLE_WIDTH)
+    return _doubles(types.float64), lambda c, b, s, x: instructions.splat(b, x[0], DOUBLE_WIDTH)
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
-    return a(a, b, c), lambda c, b, s, x: emit_fma(b, *x)
+    return a(a, b, c), lambda c, b, s, x: instructions.fma(b, *x)
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    return a(a, b), lambda c, b, s, x: _emit_max(b, *x)
+    return a(a, b), lambda c, b, s, x: instructions.maximum(b, *x)
 
 
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
-    return a(a, b), lambda c, b, s, x: b.select(b.fcmp_ordered("<", *x), *x)
+    return a(a, b), lambda c, b, s, x: instructions.minimum(b, *x)
 
 
 @intrinsic
@@ -171,19 +123,19 @@ def if_below(_: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
-    return a(a), lambda c, b, s, x: _emit_call(b, "llvm.fabs", *x)
+    return a(a), lambda c, b, s, x: instructions.absolute(b, *x)
 
 
 @intrinsic
 def exp2(_: Any, a: Any) -> Any:
-    """2^a, for a up to EXP2_LIMIT."""
-    return _vector(a), lambda c, b, s, x: _emit_exp2(b, *x)
+    """2^a, for a up to `instructions.EXP2_LIMIT`."""
+    return _vector(a), lambda c, b, s, x: instructions.exp2(b, *x)
 
 
 @intrinsic
 def lane_sum(_: Any, a: Any) -> Any:
     scalar = types.float64 if a == _doubles else types.float32
-    return scalar(a), lambda c, b, s, x: _emit_fold(b, x[0], b.fadd)
+    return scalar(a), lambda c, b, s, x: instructions.lane_sum(b, *x)
 
 
 @intrinsic
