@@ -38,7 +38,7 @@ _EXAMPLES = {
     "edit": """
   edaa edit out/ --rename 1=grass --rename "material 2=soil"
   edaa edit out/ --merge 3+4=roof""",
-    "check": "\n  edaa check",
+    "check": "\n  edaa check --bench\n  edaa check --tune -p 6",
     "demo": "\n  edaa demo -o demo.png",
 }
 
@@ -266,7 +266,14 @@ def make_parser() -> argparse.ArgumentParser:
     )
     edit.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="default: in place")
 
-    command("check", "print versions and devices, and test each back end", "")
+    check = command("check", "print versions and devices, and test each back end", "")
+    check.add_argument(
+        "--bench", action="store_true", help="also time the GPU, as a table to send us"
+    )
+    check.add_argument(
+        "--tune", action="store_true", help="find this GPU's fastest tiles, and keep them"
+    )
+    check.add_argument("-p", type=int, help="the number of materials to tune for (default 4)")
 
     demo = command("demo", "unmix a generated scene, and draw it beside the truth", "")
     demo.add_argument("-o", "--output", type=Path, default=Path("edaa-demo.png"), metavar="PNG")

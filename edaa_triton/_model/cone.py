@@ -46,6 +46,10 @@ class Cone:
     def n_compared(self) -> int:
         return len(self.spectra)
 
+    @property
+    def flops_per_pixel(self) -> int:
+        return len(self.spectra[0]) ** 3
+
     def features(self, pixels: Pixels, recipe: Recipe, compare: bool) -> Array:
         needed = self.spectra[: None if compare else 1]
         products: Array = pixels.values @ needed.reshape(-1, needed.shape[2]).T

@@ -12,7 +12,7 @@ from edaa_kernels.contract import Array
 from .._base.memory import require_memory
 from .._base.progress import progress_bar
 from .._run.backends import announcing_compilation
-from .._run.choice import backend_for
+from .._run.choice import backend_for, for_maps
 from .._run.resources import Resources
 from .._scene.georeference import Frame
 from .._scene.pixels import VALID, Pixels, Recipe, any_faulty, left_out, row_norms
@@ -124,16 +124,17 @@ class SceneMaps:
         """`pixels` are the rising numbers of those whose spectra are wanted too."""
         resources, total = self.resources.later(), self.scene._n_pixels
         executor, statuses = resources.executor(), Counter[int]()
+        asked = for_maps(resources.backend, total * self.model.rule.flops_per_pixel)
         if executor.place.announce:  # compile on this thread, where Ctrl-C can interrupt it
             with announcing_compilation(executor.place):
                 rule = self.model.rule
-                backend = backend_for(resources.backend, rule.method, executor.place)
+                backend = backend_for(asked, rule.method, executor.place)
                 e = self.model.endmembers * self.recipe.scale
                 some = Pixels(np.zeros(len(e)), e, row_norms(e))
                 rule.shares(rule.features(some, self.recipe, False), backend, False)
         new, tallies = self.first_pixel is None, []
         layers = [*{*layers, "abundances", "residual"}] if new else layers
-        shared = self.model, self.recipe, layers, resources.backend, executor.place
+        shared = self.model, self.recipe, layers, asked, executor.place
         blocks = self.scene._blocks()
         each = np.split(np.asarray(pixels), np.searchsorted(pixels, [b.first for b in blocks[1:]]))
         with progress_bar(total > LARGE_SCENE and resources.progress, "mapping") as told:

@@ -26,6 +26,10 @@ class Rule(Protocol):
     def n_compared(self) -> int:
         """How many solutions the uncertainty compares."""
 
+    @property
+    def flops_per_pixel(self) -> float:
+        """Roughly, of `shares`."""
+
     def features(self, pixels: Pixels, recipe: Recipe, compare: bool) -> Array:
         """The few numbers of each pixel that `shares` needs. It may overwrite their values."""
 

@@ -31,6 +31,12 @@ class Replay:
     def n_compared(self) -> int:
         return len(self.compared)
 
+    @property
+    def flops_per_pixel(self) -> int:
+        """The softmax of a step takes as long as some 30 flops for each material."""
+        _, n_iter, p, rank = map(int, self.paths.shape)
+        return self.n_members * n_iter * p * (2 * rank + self.a_steps * (2 * p + 30))
+
     def features(self, pixels: Pixels, recipe: Recipe, compare: bool) -> Array:
         prepared = pixels.prepared(recipe)
         centred = np.subtract(prepared, self.subspace.centre, out=prepared).astype(self.dtype)

@@ -107,6 +107,13 @@ def backend_for(asked: str, method: str, place: Place) -> Backend:
     return load_backend(name, place)
 
 
+def for_maps(asked: str, flops: float) -> str:
+    """Maps alone seldom repay a GPU's start, as when a saved model is applied to a new scene."""
+    return (
+        "cpu" if asked == "auto" and flops < _WORTH_A_GPU and gpu.current_gpu() is None else asked
+    )
+
+
 def _loads(asked: str, place: Place) -> None:
     load_backend(asked, place)
 

@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
 from typing import Any
 
 import dask
@@ -26,13 +28,23 @@ _RUNS_PER_TASK = 13  # enough to fill the CPU kernels, few enough to redo after 
 WORKER_WAIT = 60  # seconds without any worker, before giving up
 
 
+def _claim_slot(address: str, dask_scheduler: Any) -> int:
+    """The lowest number that no living worker on that host has. So a new one takes a dead one's."""
+    own = dask_scheduler.workers[address]
+    taken = {w.extra.get("edaa_gpu") for w in dask_scheduler.workers.values() if w.host == own.host}
+    return int(own.extra.setdefault("edaa_gpu", next(i for i in count() if i not in taken)))
+
+
+@cache
+def _slot_of(address: str) -> int:
+    return int(distributed.get_client().run_on_scheduler(_claim_slot, address))
+
+
 @dataclass(frozen=True)
 class _WorkerPlace(Place):
-    slots: dict[str, int] = field(default_factory=dict)  # each worker's number on its host
-
     @property
     def gpu_slot(self) -> int | None:
-        return self.slots.get(distributed.get_worker().address, 0)
+        return _slot_of(distributed.get_worker().address)
 
 
 class _Sealed:
@@ -132,11 +144,9 @@ class Cluster(Local):
         if not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}.")
         self.client, self.workers = client, _wait_for_workers(client)
-        hosts = [address.rpartition(":")[0] for address in sorted(self.workers)]
-        slots = {name: hosts[:i].count(hosts[i]) for i, name in enumerate(sorted(self.workers))}
         # A worker runs one task on each of its threads, so a task takes one core unless told to.
         self.threads = whole_number("threads", threads, 1, None, None) or 1
-        self.place = _WorkerPlace(self.threads, slots=slots)
+        self.place = _WorkerPlace(self.threads)
 
     def _submit(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         sealed = (a if isinstance(a, distributed.Future) else _Sealed(a) for a in arguments)
@@ -144,8 +154,9 @@ class Cluster(Local):
             return self.client.submit(_run, function, *sealed, pure=False, **options)
 
     def _seat(self, task: int) -> dict[str, Any]:
-        """Each thread in turn. Left to itself, Dask puts all tasks where their shared input is."""
-        seats = [name for name, count in self.workers.items() for _ in range(count)]
+        """Each worker in turn. Left to itself, Dask puts all tasks where their shared input is."""
+        turns = range(max(self.workers.values()))
+        seats = [name for i in turns for name, threads in self.workers.items() if i < threads]
         return {"workers": [seats[task % len(seats)]], "allow_other_workers": True}
 
     def _block_submitter(
@@ -206,12 +217,18 @@ class Cluster(Local):
         return result
 
     def solve(
-        self, function: Callable[..., Solution], held: Any, order: Sequence[int], progress: Progress
+        self,
+        function: Callable[..., Solution],
+        held: Any,
+        order: Sequence[int],
+        progress: Progress,
+        on_gpu: bool,
     ) -> Solution:
         # Every worker thread gets as many tasks, each with a like mix of cheap and costly runs.
+        # A GPU is best used on all of its worker's runs at once.
         seats = sum(self.workers.values())
-        count = min(len(order), seats * -(-len(order) // (_RUNS_PER_TASK * seats)))
-        shares = deal(order, count)
+        tasks = len(self.workers) if on_gpu else seats * -(-len(order) // (_RUNS_PER_TASK * seats))
+        shares = deal(order, min(len(order), tasks))
         futures = [
             self._submit(function, held, runs, _silent, self.place, **self._seat(i))
             for i, runs in enumerate(shares)
@@ -220,7 +237,7 @@ class Cluster(Local):
         try:
             for future in futures:
                 parts.append(_Watched(future, self.client).result())
-                progress(len(parts) / count)
+                progress(len(parts) / len(shares))
         finally:
             for future in futures:
                 _Watched(future, self.client).cancel()

@@ -114,7 +114,12 @@ class Local:
             return function(held, *arguments, self.place)
 
     def solve(
-        self, function: Callable[..., Solution], held: Any, order: Sequence[int], progress: Progress
+        self,
+        function: Callable[..., Solution],
+        held: Any,
+        order: Sequence[int],
+        progress: Progress,
+        on_gpu: bool,
     ) -> Solution:
         """function(held, runs, progress, place) over all runs, which `order` lists by cost."""
         return self.call(function, held, sorted(order), progress)

@@ -16,6 +16,9 @@ Array = NDArray[Any]
 Progress = Callable[[float], None]
 """Is told the share of the work that is done, from 0 to 1."""
 
+LOG2_E = float(np.log2(np.e))
+"""The kernels take logarithms to base 2, and fold this into the steps and the starts."""
+
 START_SPREAD = 0.1
 """B0 = softmax(START_SPREAD * U)."""
 

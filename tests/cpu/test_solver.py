@@ -118,17 +118,14 @@ print(target.LANES)
     ("name", "features", "register"),
     [("haswell", "+avx,+avx2,+fma", "ymm"), ("skylake-avx512", "+avx,+avx2,+fma,+avx512f", "zmm")],
 )
-def test_the_product_keeps_its_sums_in_full_width_registers(name, features, register):
+def test_the_product_keeps_its_sums_in_full_width_registers(name, features, register, tmp_path):
     script = """
-from numba import boolean, float32, intp
-from edaa_kernels.cpu.product import multiply
-matrix = float32[:, ::1]
-multiply.compile((matrix, intp[::1], matrix, intp[::1], matrix, boolean))
-print(multiply.inspect_asm(multiply.signatures[0]))
+from edaa_kernels.cpu import emit, product
+routine = emit.compile_routine(product.moments)
+print(routine.inspect_asm(routine.signatures[0]))
 """
-    code = python(
-        "-c", script, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES=features
-    ).stdout.splitlines()
+    target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features, "EDAA_LANES": None}
+    code = python("-c", script, NUMBA_CACHE_DIR=str(tmp_path), **target).stdout.splitlines()
     assert sum("vfmadd" in line and register in line for line in code) >= 12
     assert not [line for line in code if register in line and "(%rsp" in line]
 

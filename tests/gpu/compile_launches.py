@@ -5,10 +5,7 @@ because Triton decides on import whether its kernels are interpreted.
 """
 
 import json
-import re
-import subprocess
 import sys
-import tempfile
 
 import numpy as np
 import triton
@@ -18,6 +15,8 @@ from triton.runtime.jit import JITFunction
 from edaa_kernels.contract import Problem, Schedule
 from edaa_kernels.gpu import solver
 from edaa_kernels.gpu.plan import Device
+
+from .machine_code import resources, softmax_loops
 
 # Multiprocessors and shared memory per block of one card of each kind.
 TARGETS = {
@@ -61,19 +60,6 @@ class EvenStarts:
         return np.zeros((p, n_pixels))
 
 
-def resources(kernel):
-    found = {"kernel": kernel.name, "shared": kernel.metadata.shared}
-    if "cubin" in kernel.asm:
-        with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-            file.write(kernel.asm["cubin"])
-            file.flush()
-            command = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", file.name]
-            usage = subprocess.check_output(command, text=True)
-        found["registers"] = int(re.search(r"REG:(\d+)", usage)[1])
-        found["stack"] = int(re.search(r"STACK:(\d+)", usage)[1])
-    return found
-
-
 def compile_launches(name, p, rank):
     compiled = {}
     run = JITFunction.run
@@ -82,7 +68,10 @@ def compile_launches(name, p, rank):
         assert max(grid[1:], default=1) <= 65_535
         kernel = run(self, *args, grid=grid, warmup=True, **options)
         compiled[kernel.hash] = kernel
-        for argument in args:  # nothing ran, so give the host something finite to read
+        for argument in (
+            *args,
+            *options.values(),
+        ):  # nothing ran, so give the host something finite to read
             if hasattr(argument, "nan_to_num_"):
                 argument.nan_to_num_(0, 0, 0)
 
@@ -96,7 +85,11 @@ def compile_launches(name, p, rank):
         solver.cone_amounts(np.eye(p)[None], np.zeros((1, p, 3001)), device)
     finally:
         JITFunction.run = run
-    return [{"p": p, "rank": rank, **resources(kernel)} for kernel in compiled.values()]
+    return [
+        {"kernel": kernel.name, "p": p, "rank": rank, **resources(kernel)}
+        | ({"loops": softmax_loops(kernel)} if name == "sm_80" else {})
+        for kernel in compiled.values()
+    ]
 
 
 if __name__ == "__main__":

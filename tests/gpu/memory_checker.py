@@ -73,7 +73,7 @@ def install(monkeypatch):
         return store(self, pointers, values, mask, *rest, **options)
 
     def checked_call(self, *arguments, **options):
-        running.append(Launch(arguments))
+        running.append(Launch([*arguments, *options.values()]))
         launched.append(self.fn.__name__)
         call(self, *arguments, **options)
         running.pop().check_races()

@@ -16,7 +16,7 @@ def check(target, ps, other_shapes=()):
     shapes = [f"{p},{rank}" for p, rank in (*defaults, *other_shapes)]
     done = python("-m", "tests.gpu.compile_launches", target, *shapes, TRITON_INTERPRET=None)
     kernels = json.loads(done.stdout)
-    assert len({kernel["kernel"] for kernel in kernels}) == 8
+    assert len({kernel["kernel"] for kernel in kernels}) == 10
     assert [k for k in kernels if k["shared"] > TARGETS[target][1]] == []
     if target.startswith("sm_"):
         assert [k for k in kernels if k["stack"] and (k["p"], k["rank"]) in defaults] == []
@@ -36,7 +36,7 @@ def test_a_small_and_a_large_p_fit_the_device(target):
 @pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_launch_fits_the_device(target):
-    check(target, [1, 2, 4, 6, 12, 17, 64], [(3, 8), (4, 285)])
+    check(target, [1, 2, 4, 6, 8, 12, 17, 64], [(3, 8), (4, 285)])
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -45,9 +45,9 @@ def test_no_grid_leaves_most_of_a_wave_idle(target, n_pixels, p):
     device = device_for(target)
     plan, wave = make_plan(device, n_pixels, 32, p, 50), 2 * device.processors
     for tiling, columns in ((plan.a, 50 * plan.slots), (plan.b, 50 * p)):
-        across = blocks(columns, tiling.columns)
-        tiles_in_turn = blocks(across * tiling.splits, wave) * tiling.span / tiling.pixels
-        assert tiles_in_turn <= 1.2 * across * n_pixels / tiling.pixels / wave + 1
+        across = blocks(columns, tiling.tile.columns)
+        tiles_in_turn = blocks(across * tiling.splits, wave) * tiling.span / tiling.tile.pixels
+        assert tiles_in_turn <= 1.2 * across * n_pixels / tiling.tile.pixels / wave + 1
         assert tiling.span <= 8192
 
 
@@ -56,3 +56,9 @@ def test_a_billion_pixels_stay_within_the_limits_of_a_grid():
     for tiling in (plan.a, plan.b):
         assert tiling.splits <= 65_535
         assert tiling.splits * tiling.span >= 10**9
+
+
+def test_tensor_cores_are_used_only_on_the_cards_where_they_pay():
+    plans = {target: make_plan(device_for(target), 9025, 32, 3, 50) for target in TARGETS}
+    using = [target for target, plan in plans.items() if plan.b.tile.precision == "tf32x3"]
+    assert using == ["sm_80", "sm_90", "sm_100"]

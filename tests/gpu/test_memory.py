@@ -50,7 +50,7 @@ def test_every_access_is_in_bounds_written_and_unshared(size, launched):
         *random_case(*size),
         *(2, 1, 2),
     )
-    assert len(set(launched)) == 7
+    assert len(set(launched)) == (9 if size[1] <= 32 else 8)
 
 
 @interpreted
@@ -122,7 +122,7 @@ def test_columns_past_2_to_the_31_give_the_same_bits(rank, launched):
         batch.log_a[:, :64], batch.log_b0[:, :64] = -np.log(3), log_b0
         batch.eta_a += 0.1
         batch.eta_b += 0.1
-        batch.path[0] = z[:3]
-        batch.iterate(0)
+        batch.e[:] = z[:3]
+        batch.iterate()
         outcomes.append([*batch.finish(z), batch.log_a[:, :64]])
     assert all(map(torch.equal, *outcomes))

@@ -54,7 +54,7 @@ def test_an_iteration_is_only_kernel_launches(device):
     plan = make_plan(device, 64, 32, 3, 2)
     z = torch.zeros(plan.padded, 32, device=device.torch_name)
     batch = Batch(plan, Schedule(3, 1, 1, 2), z, 64, 2)
-    batch.path.zero_()
+    batch.e.zero_()
     calls = set()
 
     class Spy(torch.overrides.TorchFunctionMode):
@@ -63,8 +63,8 @@ def test_an_iteration_is_only_kernel_launches(device):
             return func(*args, **(kwargs or {}))
 
     with Spy():
-        batch.iterate(0)
-    assert "__getitem__" in calls
+        batch.iterate()
+    assert "data_ptr" in calls
     assert not calls & {"matmul", "__matmul__", "mm", "bmm", "softmax", "item", "tolist", "numpy"}
 
 
@@ -111,8 +111,8 @@ def test_auto_takes_a_gpu_that_agrees_with_the_reference(pretend_gpu, matrix):
 def test_auto_warns_and_uses_the_cpu_when_the_gpu_fails(
     pretend_gpu, matrix, monkeypatch, sabotage, reason
 ):
-    after_a = Batch.after_a
-    monkeypatch.setattr(Batch, "after_a", lambda b, e: (after_a(b, e), b.w.zero_(), sabotage()))
+    a_pass = Batch.a_pass
+    monkeypatch.setattr(Batch, "a_pass", lambda b: (a_pass(b), b.w.zero_(), sabotage()))
     with pytest.warns(edaa.UnmixingWarning, match=reason):
         assert edaa.unmix(matrix, 3, n_runs=1, n_iter=1).backend == "cpu"
 
@@ -124,14 +124,27 @@ def test_auto_leaves_the_gpu_alone_where_the_cpu_finishes_first(pretend_gpu, mat
         assert (result.backend, result.apply(matrix).residual.shape) == ("cpu", (713,))
 
 
-def test_the_gpu_is_tested_at_the_jobs_own_p(pretend_gpu, matrix, monkeypatch):
-    after_a = Batch.after_a
+def test_a_saved_model_does_not_start_the_gpu_for_a_small_scene(
+    pretend_gpu, matrix, monkeypatch, tmp_path
+):
+    result = edaa.unmix(matrix, 3, method="edaa", backend="cpu", n_runs=1, n_iter=1)
+    result.save(tmp_path / "out")
+    monkeypatch.setattr(choice, "_WORTH_A_GPU", 1e12)
+    monkeypatch.setattr(devices, "current_gpu", lambda: None)
+    monkeypatch.setattr(devices, "driver_present", lambda: pytest.fail("the GPU was started"))
+    np.testing.assert_allclose(
+        edaa.load(tmp_path / "out").apply(matrix).abundances, result.abundances, atol=1e-5
+    )
 
-    def wrong_for_five(batch, e):
-        after_a(batch, e)
+
+def test_the_gpu_is_tested_at_the_jobs_own_p(pretend_gpu, matrix, monkeypatch):
+    a_pass = Batch.a_pass
+
+    def wrong_for_five(batch):
+        a_pass(batch)
         batch.w *= batch.schedule.p != 5
 
-    monkeypatch.setattr(Batch, "after_a", wrong_for_five)
+    monkeypatch.setattr(Batch, "a_pass", wrong_for_five)
     assert edaa.unmix(matrix, 4, n_runs=1, n_iter=1).backend == "triton"
     with pytest.raises(edaa.BackendError, match="differ from the reference"):
         edaa.unmix(matrix, 5, n_runs=1, n_iter=1, backend="triton")

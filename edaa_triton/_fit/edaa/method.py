@@ -59,7 +59,8 @@ def solve_runs(
     else:
         starts = draw_starts(settings, executor.call(gamma_scale, sample, settings.p))
     task = partial(_solve, settings.backend, starts, settings.schedule)
-    solution = executor.solve(task, sample, by_cost(range(len(starts.gamma)), starts), progress)
+    order = by_cost(range(len(starts.gamma)), starts)
+    solution = executor.solve(task, sample, order, progress, settings.backend in ("auto", "triton"))
     return starts, solution, survey.not_below_zero(solution.endmembers + survey.centre)
 
 

@@ -18,7 +18,9 @@ _TOO_HEAVY = np.float32(2.0 ** (EXP2_LIMIT - 30))
 
 
 @helper
-def _raise_shift(group: Group, part: int, tile: int, column: int, z: Array, weights: Array) -> float:
+def _raise_shift(
+    group: Group, part: int, tile: int, column: int, z: Array, weights: Array
+) -> float:
     """The rescaling of an online softmax. It is rare, as the shift starts from a good guess.
 
     Weighs the tile again, and returns the sum of its weights.

@@ -88,7 +88,7 @@ class Code:
         return Value(self.builder, instructions.floats(width)(None))
 
     def keep_order(self) -> None:
-        """No load moves past here. Left alone, LLVM gathers them early and runs out of registers."""
+        """No load moves past here. LLVM would gather them early and run out of registers."""
         self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
 
     @contextmanager

@@ -37,7 +37,9 @@ def add_endmembers(
             shift = splat(group.start_shift[column])
             for lane in range(0, TILE, WIDTH):
                 logit = load(weights, (column, lane)) + load(group.log_b0, (tile, column, lane))
-                weight = exp2(minimum(logit - shift, splat(EXP2_LIMIT))) * load(tiles.live, (tile, lane))
+                weight = exp2(minimum(logit - shift, splat(EXP2_LIMIT))) * load(
+                    tiles.live, (tile, lane)
+                )
                 store(weights, (column, lane), weight)
                 totals[column] += lane_sum(weight)
         call(code.moments, (sums, weights, block, every, columns, block.shape[1], block))

@@ -51,7 +51,7 @@ def _avx512(builder: Any, name: str, vectors: list[Any], before: Any = (), after
         parts.append(_call(builder, f"llvm.x86.avx512.{name}.ps.512", floats(16), *operands))
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)
-        parts = [_lanes(builder, *parts[i : i + 2], both) for i in range(0, len(parts), 2)]
+        parts = [_lanes(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
     return parts[0]
 
 

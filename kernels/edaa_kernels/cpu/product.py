@@ -9,8 +9,8 @@ Asked for all at once, the next tile would stall the core for as long as this on
 """
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
+from functools import cache, reduce
+from operator import add, itemgetter
 
 from .emit import Code, Floats, Indices, Number, Value
 from .instructions import exp2_or_huge, fma, lane_sum, prefetch
@@ -22,6 +22,15 @@ _LINE = 16  # float32 values in a cache line
 _LINES_PER_TURN = max(1, _SUMS * LANES // 96)  # a tile of rank 32 arrives within 48 rows
 
 Block = list[list[Value]]
+
+
+def _add_outer_product(sums: Block, lefts: list[Value], row: Value) -> None:
+    """The shorter side stays in registers, and the longer passes through a single one."""
+    factor = cache(lambda i: lefts[i][0].splat(LANES))
+    value = cache(lambda j: (row + j * LANES).load(LANES))
+    cells = [(i, j) for i in range(len(sums)) for j in range(len(sums[0]))]
+    for i, j in cells if len(sums) > len(sums[0]) else sorted(cells, key=itemgetter(1)):
+        sums[i][j].store(factor(i).apply(fma, value(j), sums[i][j][0]))
 
 
 def _block(
@@ -39,11 +48,7 @@ def _block(
     with code.loop(depth, UNROLL) as turn:
         for k in range(UNROLL):
             row = right + (turn + k) * stride
-            values = [(row + i * LANES).load(LANES) for i in range(len(first[0]))]
-            for left, totals in zip(lefts, sums, strict=True):
-                factor = left[turn + k].splat(LANES)
-                for value, total in zip(values, totals, strict=True):
-                    total.store(factor.apply(fma, value, total[0]))
+            _add_outer_product(sums, [left + (turn + k) for left in lefts], row)
             if k < len(needed_next):
                 (needed_next[k] + turn * (_LINE // UNROLL)).apply(prefetch)
             if (k + 1) % (UNROLL // _LINES_PER_TURN) == 0:
@@ -115,12 +120,12 @@ def weights(
             for i, (start, logits) in enumerate(zip(starts, block, strict=True)):
                 row = [logit + (start + j * LANES).load(LANES) for j, logit in enumerate(logits)]
                 _write([out + first * TILE + pixel + i * TILE], [row], adding=False)
-    with code.loop(count) as i:
-        cells = [out + i * TILE + pixel for pixel in range(0, TILE, _ACROSS * LANES)]
+    with code.loop(count) as number:
+        cells = [out + number * TILE + pixel for pixel in range(0, TILE, _ACROSS * LANES)]
         row = [cell.load(_ACROSS * LANES).apply(exp2_or_huge) for cell in cells]
         for cell, weight in zip(cells, row, strict=True):
             cell.store(weight)
-        (masses + i).store(reduce(add, row).apply(lane_sum))
+        (masses + number).store(reduce(add, row).apply(lane_sum))
 
 
 def moments(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..contract import (
+    LOG2_E,
     START_SPREAD,
     Array,
     Problem,
@@ -27,7 +28,7 @@ from ..contract import (
 from .a_pass import replay_tiles
 from .finish import add_endmembers, add_fit
 from .iterate import Rules, advance
-from .state import LOG2_E, NOTHING, make_group, make_scratch
+from .state import NOTHING, make_group, make_scratch
 from .target import STRIP, TILE, UNROLL, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 from .updates import mark_calm

@@ -1,6 +1,6 @@
 """The arrays of a group of runs that advance together. A column is one endmember of one run.
 
-Logarithms are to base 2 throughout: the factor log2(e) is folded into the steps and the starts.
+Logarithms are to base 2 throughout.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from .emit import address
 from .target import LANES, TILE, UNROLL, round_up
 from .tiles import Tiles, aligned_zeros
 
-LOG2_E = float(np.log2(np.e))
 CALM_BITS = 34.0
 """exp2 clamps at 2^-60, which is below float32 rounding even beside a largest share of 2^-34."""
 NOTHING = -1e30

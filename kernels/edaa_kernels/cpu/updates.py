@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..contract import Array
-from .state import CALM_BITS, LOG2_E, NOTHING, Group
+from ..contract import LOG2_E, Array
+from .state import CALM_BITS, NOTHING, Group
 from .target import TILE, helper, kernel
 from .tiles import Tiles
 

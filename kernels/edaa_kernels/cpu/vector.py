@@ -19,7 +19,6 @@ WIDTH = 4 * LANES
 DOUBLE_WIDTH = 2 * LANES
 
 
-
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
@@ -42,20 +41,6 @@ def _vector_of(array: Any) -> Any:
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, front_type: Any) -> None:
         super().__init__(manager, front_type, front_type.machine_type)
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -85,8 +70,6 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
     return types.void(array, index, _vector_of(array)), emit
-
-
 
 
 @intrinsic

@@ -8,121 +8,124 @@ P = Z A^T and S = A A^T, which is all that the B steps need of A.
 import triton
 import triton.language as tl
 
-from .tiles import NOTHING, cells, inner_products, run_block
+from .a_steps import block_of_runs, descend, load_gram
+from .tiles import NOTHING, add_product, cells, inner_products
 
 
 @triton.jit
-def _softmax(logits: tl.tensor, P: tl.constexpr) -> tuple[tl.tensor, tl.tensor]:
-    """(log A, A), normalised over each run's P slots."""
-    by_run = tl.reshape(logits, (logits.shape[0], logits.shape[1] // P, P))  # [PIXELS, runs, P]
-    by_run -= tl.max(by_run, axis=2, keep_dims=True)
-    weights = tl.exp(by_run)
-    total = tl.sum(weights, axis=2, keep_dims=True)
-    log_a = tl.reshape(by_run - tl.log(total), logits.shape)
-    return log_a, tl.reshape(weights / total, logits.shape)
+def a_operands_kernel(
+    e_ptr: tl.tensor,  # [n_columns, RANK]
+    eta_ptr: tl.tensor,  # [n_runs]
+    scaled_ptr: tl.tensor,  # [n_columns, RANK]: out, eta_a E
+    gram_ptr: tl.tensor,  # [n_columns, MATERIALS]: out, eta_a E^T E
+    MATERIALS: tl.constexpr,
+    SLOTS: tl.constexpr,
+    RANK: tl.constexpr,
+    BLOCK_AXES: tl.constexpr,
+) -> None:
+    """What every tile of the pass needs of one column of E."""
+    column, materials = tl.program_id(0), tl.arange(0, SLOTS)
+    run, used = column // MATERIALS, materials < MATERIALS
+    eta, partners = tl.load(eta_ptr + run), run * MATERIALS + materials
+    gram = tl.zeros((SLOTS,), tl.float32)
+    for first in range(0, RANK, BLOCK_AXES):
+        axes = first + tl.arange(0, BLOCK_AXES)
+        own = column.to(tl.int64) * RANK + axes
+        scaled = eta * tl.load(e_ptr + own)
+        e = tl.load(cells(e_ptr, partners, RANK, axes), mask=used[:, None], other=0.0)
+        gram += tl.sum(e * scaled[None, :], axis=1)
+        tl.store(scaled_ptr + own, scaled)
+    tl.store(gram_ptr + column * MATERIALS + materials, gram, mask=used)
 
 
-@triton.jit
-def _descend(
-    log_a: tl.tensor,
-    linear: tl.tensor,
-    gram: tl.tensor,
-    steps: tl.tensor,
-    P: tl.constexpr,
-    PRECISION: tl.constexpr,
-) -> tuple[tl.tensor, tl.tensor]:
-    """Gradient, log-add and softmax. `gram` is block-diagonal, so one product serves all runs."""
-    a = tl.exp(log_a)  # [PIXELS, COLUMNS]
-    for _ in range(steps):
-        log_a, a = _softmax(log_a + (linear - tl.dot(a, gram, input_precision=PRECISION)), P)
-    return log_a, a
-
-
-@triton.jit(do_not_specialize=["n_pixels", "n_columns", "p", "steps"])
+@triton.jit(do_not_specialize=["n_pixels", "n_runs", "a_steps"])
 def a_pass_kernel(
-    z_ptr: tl.tensor,  # [padded, rank]
-    e_ptr: tl.tensor,  # [n_columns, rank]
-    eta_ptr: tl.tensor,  # [n_columns]
+    z_ptr: tl.tensor,  # [padded, RANK]
+    scaled_ptr: tl.tensor,  # [n_columns, RANK]
+    gram_ptr: tl.tensor,  # [n_columns, MATERIALS]
     log_a_ptr: tl.tensor,  # [n_columns, padded], updated
-    moment_ptr: tl.tensor,  # [splits, n_columns, rank]: out, unless WIDE
-    s_ptr: tl.tensor,  # [splits, n_columns, P]: out
+    moments_ptr: tl.tensor,  # [splits, n_columns, RANK]: out, if the rank is one block
+    overlaps_ptr: tl.tensor,  # [splits, n_columns, SLOTS]: out
     n_pixels: tl.tensor,
     padded: tl.tensor,
     span: tl.tensor,
-    n_columns: tl.tensor,
-    p: tl.tensor,
-    rank: tl.tensor,
-    steps: tl.tensor,
-    PIXELS: tl.constexpr,
-    COLUMNS: tl.constexpr,
-    P: tl.constexpr,
-    CHUNK: tl.constexpr,
-    WIDE: tl.constexpr,
+    n_runs: tl.tensor,
+    a_steps: tl.tensor,
+    MATERIALS: tl.constexpr,
+    SLOTS: tl.constexpr,
+    RANK: tl.constexpr,
+    BLOCK_PIXELS: tl.constexpr,
+    BLOCK_RUNS: tl.constexpr,
+    BLOCK_AXES: tl.constexpr,
     PRECISION: tl.constexpr,
 ) -> None:
-    """One block of runs on one span of pixels. WIDE: the rank is too large to sum P here."""
-    columns, used, same_run = run_block(tl.program_id(0), p, n_columns, COLUMNS, P)
-    split, axes = tl.program_id(1), tl.arange(0, CHUNK)
-    eta = tl.load(eta_ptr + columns, used, 0.0)[None, :]
-    gram = inner_products(e_ptr, columns, used, e_ptr, columns, used, rank, CHUNK, PRECISION)
-    gram = tl.where(same_run, eta * gram, 0.0)  # [COLUMNS, COLUMNS]
-    if not WIDE:
-        e = tl.load(cells(e_ptr, columns, rank, axes), used[:, None], 0.0)  # [COLUMNS, CHUNK]
-    moment = tl.zeros((CHUNK, COLUMNS), tl.float32)
-    s = tl.zeros((COLUMNS, COLUMNS), tl.float32)
-    for first in range(split * span, tl.minimum(split * span + span, n_pixels), PIXELS):
-        pixels = first + tl.arange(0, PIXELS)
+    """One block of runs on one span of pixels."""
+    block, split, axes = tl.program_id(0), tl.program_id(1), tl.arange(0, BLOCK_AXES)
+    run, material, used = block_of_runs(block, n_runs, MATERIALS, SLOTS, BLOCK_RUNS)
+    columns = run * MATERIALS + material
+    # On tensor cores each warp sums 16 pixels apart, and needs no other warp's operands.
+    PARTS: tl.constexpr = 1 if PRECISION == "ieee" else BLOCK_PIXELS // 16
+    PART: tl.constexpr = BLOCK_PIXELS // PARTS
+    moments = tl.zeros((PARTS, BLOCK_AXES, BLOCK_RUNS * SLOTS), tl.float32)
+    overlaps = tl.zeros((PARTS, BLOCK_RUNS * SLOTS, BLOCK_RUNS * SLOTS), tl.float32)
+    for first in range(split * span, tl.minimum(split * span + span, n_pixels), BLOCK_PIXELS):
+        pixels = first + tl.arange(0, BLOCK_PIXELS)
         live = pixels < n_pixels
-        if WIDE:
-            c = inner_products(z_ptr, pixels, live, e_ptr, columns, used, rank, CHUNK, PRECISION)
-        else:
-            z = tl.load(cells(z_ptr, pixels, rank, axes))  # [PIXELS, CHUNK]
-            c = tl.dot(z, tl.trans(e), input_precision=PRECISION)  # [PIXELS, COLUMNS]
+        linear = inner_products(  # [pixels, places]
+            z_ptr, pixels, live, scaled_ptr, columns, used, RANK, BLOCK_AXES, PRECISION
+        )
         tile_ptr = log_a_ptr + columns.to(tl.int64)[None, :] * padded + pixels[:, None]
-        log_a = tl.load(tile_ptr, used[None, :], NOTHING)
-        log_a, a = _descend(log_a, eta * c, gram, steps, P, PRECISION)
+        log_a = tl.load(tile_ptr, mask=used[None, :], other=NOTHING)
+        # Loaded anew for each tile, which frees its registers for the products below.
+        gram = load_gram(gram_ptr, block, n_runs, MATERIALS, SLOTS, BLOCK_RUNS)
+        log_a, a = descend(log_a, linear, gram, a_steps, MATERIALS, SLOTS, PRECISION)
         tl.debug_barrier()  # every warp has read the tile before any overwrites it
-        tl.store(tile_ptr, log_a, used[None, :])
-        a = tl.where(live[:, None], a, 0.0)
-        s += tl.dot(tl.trans(a), a, input_precision=PRECISION)
-        if not WIDE:
-            moment += tl.dot(tl.trans(z), a, input_precision=PRECISION)
-    rows = split * n_columns + columns
-    tl.store(cells(s_ptr, rows, P, tl.arange(0, COLUMNS) % P), s, same_run)
-    if not WIDE:
-        tl.store(cells(moment_ptr, rows, rank, axes), tl.trans(moment), used[:, None])
+        tl.store(tile_ptr, log_a, mask=used[None, :])
+        a = tl.reshape(tl.where(live[:, None], a, 0.0), (PARTS, PART, a.shape[1]))
+        overlaps = add_product(overlaps, tl.permute(a, (0, 2, 1)), a, PRECISION)
+        if RANK == BLOCK_AXES:
+            z = tl.load(cells(z_ptr, pixels, RANK, axes), mask=live[:, None], other=0.0)
+            z = tl.reshape(z, (PARTS, PART, BLOCK_AXES))
+            moments = add_product(moments, tl.permute(z, (0, 2, 1)), a, PRECISION)
+    rows = split * n_runs * MATERIALS + columns
+    same_run = (run[:, None] == run[None, :]) & used[:, None] & used[None, :]
+    overlaps, moments = tl.sum(overlaps, axis=0), tl.sum(moments, axis=0)
+    tl.store(cells(overlaps_ptr, rows, SLOTS, material), overlaps, mask=same_run)
+    if RANK == BLOCK_AXES:
+        tl.store(cells(moments_ptr, rows, RANK, axes), tl.trans(moments), mask=used[:, None])
 
 
-@triton.jit(do_not_specialize=["n_pixels", "n_columns", "p", "steps", "n_iter"])
+@triton.jit(do_not_specialize=["n_pixels", "n_runs", "a_steps", "n_iter"])
 def replay_kernel(
-    z_ptr: tl.tensor,  # [padded, rank]
-    path_ptr: tl.tensor,  # [n_iter, n_columns, rank]
-    eta_ptr: tl.tensor,  # [n_columns]
+    z_ptr: tl.tensor,  # [padded, RANK]
+    scaled_ptr: tl.tensor,  # [n_iter, n_columns, RANK]
+    gram_ptr: tl.tensor,  # [n_iter, n_columns, MATERIALS]
     a_ptr: tl.tensor,  # [n_columns, padded]: out
     n_pixels: tl.tensor,
     padded: tl.tensor,
-    n_columns: tl.tensor,
-    p: tl.tensor,
-    rank: tl.tensor,
-    steps: tl.tensor,
+    n_runs: tl.tensor,
+    a_steps: tl.tensor,
     n_iter: tl.tensor,
-    PIXELS: tl.constexpr,
-    COLUMNS: tl.constexpr,
-    P: tl.constexpr,
-    CHUNK: tl.constexpr,
+    MATERIALS: tl.constexpr,
+    SLOTS: tl.constexpr,
+    RANK: tl.constexpr,
+    BLOCK_PIXELS: tl.constexpr,
+    BLOCK_RUNS: tl.constexpr,
+    BLOCK_AXES: tl.constexpr,
     PRECISION: tl.constexpr,
 ) -> None:
     """All the A passes of a fit on one tile, with log A in registers from first to last."""
-    pixels = tl.program_id(0) * PIXELS + tl.arange(0, PIXELS)
-    live = pixels < n_pixels
-    columns, used, same_run = run_block(tl.program_id(1), p, n_columns, COLUMNS, P)
-    eta = tl.load(eta_ptr + columns, used, 0.0)[None, :]
-    even = tl.where(used[None, :], tl.zeros((PIXELS, COLUMNS), tl.float32), NOTHING)
-    log_a, a = _softmax(even, P)
-    for t in range(n_iter):
-        rows = t * n_columns + columns
-        gram = inner_products(path_ptr, rows, used, path_ptr, rows, used, rank, CHUNK, PRECISION)
-        c = inner_products(z_ptr, pixels, live, path_ptr, rows, used, rank, CHUNK, PRECISION)
-        gram = tl.where(same_run, eta * gram, 0.0)
-        log_a, a = _descend(log_a, eta * c, gram, steps, P, PRECISION)
-    tl.store(cells(a_ptr, columns, padded, pixels), tl.trans(a), used[:, None])
+    pixels, block = tl.program_id(0) * BLOCK_PIXELS + tl.arange(0, BLOCK_PIXELS), tl.program_id(1)
+    run, material, used = block_of_runs(block, n_runs, MATERIALS, SLOTS, BLOCK_RUNS)
+    columns, live = run * MATERIALS + material, pixels < n_pixels
+    a = tl.full((BLOCK_PIXELS, BLOCK_RUNS * SLOTS), 1 / MATERIALS, tl.float32)
+    log_a = tl.where(used[None, :], tl.log2(a), NOTHING)
+    for _ in range(n_iter):
+        gram = load_gram(gram_ptr, block, n_runs, MATERIALS, SLOTS, BLOCK_RUNS)
+        linear = inner_products(
+            z_ptr, pixels, live, scaled_ptr, columns, used, RANK, BLOCK_AXES, PRECISION
+        )
+        log_a, a = descend(log_a, linear, gram, a_steps, MATERIALS, SLOTS, PRECISION)
+        scaled_ptr += n_runs * MATERIALS * RANK
+        gram_ptr += n_runs * MATERIALS * MATERIALS
+    tl.store(cells(a_ptr, columns, padded, pixels), tl.trans(a), mask=used[:, None])

@@ -1,10 +1,13 @@
 """Tiles and pixel splits, chosen from the device's properties. Plain arithmetic: no GPU needed."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-_LONGEST_SPAN = 8192  # pixels that one program sums in float32
-_PROGRAMS_PER_PROCESSOR = 2
+FEW_SLOTS = 8
+"""Up to here a thread holds a run's whole Gram matrix in registers."""
+
+_LONGEST_SPAN = 8192  # pixels for one program: 256 tiles or so, added up in float32
+_MERGE_AXES = 8  # 32 bytes, the least that memory serves
 
 
 @dataclass(frozen=True)
@@ -17,40 +20,69 @@ class Device:
     shared_bytes: int
 
 
-@dataclass(frozen=True)
-class Tiling:
-    """How one kernel covers the pixels and the columns."""
+class Tile(NamedTuple):
+    """What can be tuned of one pass."""
 
     pixels: int
     columns: int
+    warps: int
+    precision: str
+    resident: int = 2  # programs that a multiprocessor runs at once
+
+
+class Tiles(NamedTuple):
+    a: Tile
+    b: Tile
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How one pass covers the pixels."""
+
+    tile: Tile
     span: int  # pixels per program
     splits: int
-    warps: int
 
 
 @dataclass(frozen=True)
 class Plan:
     a: Tiling
     b: Tiling
-    slots: int  # p, padded to a power of two
-    chunk: int  # axes per tile
+    p: int
+    axes: int  # per tile
     padded: int  # the pixel count, in whole tiles
-    rank: int  # in whole chunks
-    precision: str
+    rank: int  # in whole tiles
     compiler: dict[str, Any]
+
+    @property
+    def slots(self) -> int:
+        return _power_of_two(self.p)
 
     @property
     def wide(self) -> bool:
         """Whether a pixel's coordinates are too many for one tile."""
-        return self.rank > self.chunk
+        return self.rank > self.axes
 
-    def options(self, tiling: Tiling) -> dict[str, Any]:
-        return {"num_warps": tiling.warps, **self.compiler}
+    @property
+    def runs_per_tile(self) -> int:
+        return self.a.tile.columns // self.slots
 
-    def replay_options(self) -> dict[str, Any]:
-        """A 64 x 64 Gram matrix leaves no registers for TF32's two halves, or for prefetching."""
-        lean = {"PRECISION": "ieee", "num_stages": 1} if self.slots == 64 else {}
-        return {"PRECISION": self.precision, **self.options(self.a), **lean}
+    @property
+    def merge_tile(self) -> tuple[int, int]:
+        """(splits, axes), such that a program holds 4,096 partial sums, or a larger Gram matrix."""
+        axes = _MERGE_AXES if self.axes == 32 else self.axes // 4
+        return max(1, 4096 // (self.slots * max(self.slots, _MERGE_AXES))), axes
+
+    def options(self, tile: Tile) -> dict[str, Any]:
+        """The arguments that every kernel with products takes."""
+        sizes = {"padded": self.padded, "BLOCK_PIXELS": tile.pixels}
+        return {**sizes, "PRECISION": tile.precision, "num_warps": tile.warps, **self.compiler}
+
+    def a_options(self) -> dict[str, Any]:
+        """And those of the kernels that take A steps."""
+        shape = {"MATERIALS": self.p, "SLOTS": self.slots, "RANK": self.rank}
+        sizes = {"BLOCK_RUNS": self.runs_per_tile, "BLOCK_AXES": self.axes}
+        return shape | sizes | self.options(self.a.tile)
 
 
 def blocks(count: int, size: int) -> int:
@@ -61,14 +93,40 @@ def _power_of_two(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def _tiling(device: Device, n_pixels: int, n_columns: int, shape: tuple[int, int, int]) -> Tiling:
-    pixels, columns, warps = shape
+def _precision(device: Device) -> str:
+    """TF32 alone moves abundances by up to 0.1, and three TF32 products are as good as float32.
+
+    They pay only where TF32 is over three times as fast as float32, as on the A100, H100 and B200.
+    On sm_86, sm_89 and sm_120 it is once or twice as fast, by NVIDIA's data sheets.
+    """
+    return "tf32x3" if device.capability == 80 or 90 <= device.capability < 120 else "ieee"
+
+
+def _a_shape(p: int, precision: str) -> tuple[int, int, int]:
+    """The largest (pixels, columns, warps) that compiles without spills."""
+    if p > 16:
+        return (32, 32, 4) if p <= 32 else (16, 64, 8)
+    if precision == "ieee":
+        return (32 if p <= 2 else 64), 16, 4
+    return 64, (32 if p in (5, 6) else 16), 4
+
+
+def default_tiles(device: Device, n_pixels: int, p: int, n_runs: int) -> Tiles:
+    slots, precision = _power_of_two(p), _precision(device)
+    if device.vendor == "interpreter":  # it costs the same for a tile of any size
+        pixels = min(max(16, _power_of_two(n_pixels)), 1024)
+        tile = Tile(pixels, min(max(16, slots, _power_of_two(slots * n_runs)), 64), 4, precision)
+        return Tiles(tile, tile)
+    return Tiles(Tile(*_a_shape(p, precision), precision), Tile(32, 64, 4, precision))
+
+
+def _tiling(device: Device, n_pixels: int, n_columns: int, tile: Tile) -> Tiling:
     # Programs run in waves, and a grid just over a whole number of them costs one wave more.
-    wave, across = _PROGRAMS_PER_PROCESSOR * device.processors, blocks(n_columns, columns)
+    wave, across = tile.resident * device.processors, blocks(n_columns, tile.columns)
     waves = blocks(across * blocks(n_pixels, _LONGEST_SPAN), wave)
-    span = pixels * blocks(blocks(n_pixels, pixels), waves * wave // across)
-    span = max(span, pixels * blocks(n_pixels, pixels * 65_535))  # the limit of a grid axis
-    return Tiling(pixels, columns, span, blocks(n_pixels, span), warps)
+    span = tile.pixels * blocks(blocks(n_pixels, tile.pixels), waves * wave // across)
+    span = max(span, tile.pixels * blocks(n_pixels, tile.pixels * 65_535))  # a grid axis ends there
+    return Tiling(tile, span, blocks(n_pixels, span))
 
 
 def compiler_options(device: Device) -> dict[str, Any]:
@@ -78,30 +136,19 @@ def compiler_options(device: Device) -> dict[str, Any]:
     return options
 
 
-def make_plan(device: Device, n_pixels: int, rank: int, p: int, n_runs: int) -> Plan:
-    """`n_runs` counts all runs and not one batch, so that batching does not change any sum."""
-    slots = _power_of_two(p)
-    if device.vendor == "interpreter":  # it costs the same for a tile of any size
-        chunk = min(max(32, _power_of_two(rank)), 256)
-        pixels = min(max(16, _power_of_two(n_pixels)), 1024)
-        a_shape = b_shape = (pixels, min(max(16, slots, _power_of_two(slots * n_runs)), 64), 4)
-    else:  # the largest that compile without spills: (pixels, columns, warps)
-        chunk = 32
-        a_shape = {32: (32, 32, 4), 64: (16, 64, 8)}.get(slots, (64, 16, 4))
-        b_shape = (32, 64, 4)
-        if device.capability == 75 and slots == 1:
-            a_shape = (32, 16, 4)
-    # TF32 alone moves abundances by up to 0.1. Three TF32 products are as good as float32.
-    tensor_cores = device.vendor == "nvidia" and device.capability >= 80
-    tile = max(a_shape[0], b_shape[0])
+def make_plan(
+    device: Device, n_pixels: int, rank: int, p: int, n_runs: int, tiles: Tiles | None = None
+) -> Plan:
+    a, b = tiles or default_tiles(device, n_pixels, p, n_runs)
+    axes = min(max(32, _power_of_two(rank)), 256) if device.vendor == "interpreter" else 32
+    longest = max(a.pixels, b.pixels)
     return Plan(
-        a=_tiling(device, n_pixels, slots * n_runs, a_shape),
-        b=_tiling(device, n_pixels, p * n_runs, b_shape),
-        slots=slots,
-        chunk=chunk,
-        padded=tile * blocks(n_pixels, tile),
-        rank=chunk * blocks(rank, chunk),
-        precision="tf32x3" if tensor_cores else "ieee",
+        a=_tiling(device, n_pixels, _power_of_two(p) * n_runs, a),
+        b=_tiling(device, n_pixels, p * n_runs, b),
+        p=p,
+        axes=axes,
+        padded=longest * blocks(n_pixels, longest),
+        rank=axes * blocks(rank, axes),
         compiler=compiler_options(device),
     )
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ..contract import (
+    LOG2_E,
     START_SPREAD,
     Array,
     Problem,
@@ -20,9 +21,11 @@ from ..contract import (
     step_sizes,
 )
 from .a_pass import replay_kernel
-from .batch import Batch, allocate, bytes_per_run
+from .batch import Batch, a_operands, allocate, bytes_per_run
 from .cone import cone_kernel
-from .plan import Device, Plan, blocks, compiler_options, cone_tile, make_plan
+from .graph import Launches, as_graph
+from .kept_tiles import kept_tiles
+from .plan import Device, Plan, Tiles, blocks, compiler_options, cone_tile, make_plan
 
 _FLOPS_BETWEEN_WAITS = 3e11  # the queue stays short enough for Ctrl-C, and the progress bar true
 _MOST_COLUMNS = 16_384  # keeps split * n_columns within 32 bits
@@ -30,13 +33,13 @@ _in_use = threading.RLock()  # the interpreter has global state, and GPU memory 
 
 
 @contextmanager
-def _on(device: Device) -> Iterator[None]:
+def on_device(device: Device) -> Iterator[None]:
     with _in_use, torch.cuda.device(-1 if device.torch_name == "cpu" else device.torch_name):
         yield
 
 
-def _upload(rows: Array, height: int, chunk: int, device: Device) -> Tensor:
-    width = chunk * blocks(rows.shape[1], chunk)
+def _upload(rows: Array, height: int, axes: int, device: Device) -> Tensor:
+    width = axes * blocks(rows.shape[1], axes)
     padded = torch.zeros(height, width, dtype=torch.float32, device=device.torch_name)
     for first in range(0, len(rows), 65_536):
         block = torch.from_numpy(np.array(rows[first : first + 65_536], np.float32))
@@ -51,27 +54,35 @@ def _free_bytes(device: Device) -> int:
     return int(0.8 * (torch.cuda.mem_get_info()[0] + cached))
 
 
-class _Solver:
+def plan_for(
+    device: Device, n_pixels: int, rank: int, p: int, n_runs: int, tiles: Tiles | None = None
+) -> Plan:
+    """With the tiles that are given, or else those that were tuned on this card, if any were."""
+    return make_plan(device, n_pixels, rank, p, n_runs, tiles or kept_tiles(device, p, rank))
+
+
+class Solver:
     def __init__(
         self, problem: Problem, starts: Starts, schedule: Schedule, plan: Plan, device: Device
     ) -> None:
         self.problem, self.starts, self.schedule, self.plan = problem, starts, schedule, plan
-        self.z = self.x = _upload(problem.coordinates, plan.padded, plan.chunk, device)
+        self.device = device
+        self.z = self.x = _upload(problem.coordinates, plan.padded, plan.axes, device)
         if problem.pixels is not problem.coordinates:
-            self.x = _upload(problem.pixels, plan.padded, plan.chunk, device)
+            self.x = _upload(problem.pixels, plan.padded, plan.axes, device)
 
     def start(self, runs: Sequence[int]) -> tuple[Batch, Array]:
         (n, rank), p = self.problem.coordinates.shape, self.schedule.p
         batch = Batch(self.plan, self.schedule, self.z, n, len(runs))
         for i, run in enumerate(runs):
-            log_b0 = (START_SPREAD * self.starts.u(run, n, p)).astype(np.float32)
-            batch.log_b0[i * p : (i + 1) * p, :n] = torch.from_numpy(log_b0).to(self.z.device)
-        batch.b_pass()
-        batch.after_b(batch.moment, batch.path[0], step=False)
-        first_e = batch.path[0, :, :rank].cpu().numpy().reshape(len(runs), p, rank)
+            u = np.ascontiguousarray(self.starts.u(run, n, p), np.float32)
+            batch.log_b0[i * p : (i + 1) * p, :n] = torch.from_numpy(u).to(self.z.device)
+        batch.log_b0[:, :n] *= START_SPREAD * LOG2_E
+        batch.b_pass(step=False)
+        first_e = batch.e[:, :rank].cpu().numpy().reshape(len(runs), p, rank)
         eta_a, eta_b = step_sizes(self.problem, first_e, self.starts.gamma[list(runs)])
-        batch.eta_a.copy_(torch.from_numpy(eta_a.repeat(p)))
-        batch.eta_b.copy_(torch.from_numpy(eta_b.repeat(p)))
+        batch.eta_a.copy_(torch.from_numpy(eta_a * LOG2_E))
+        batch.eta_b.copy_(torch.from_numpy(eta_b * LOG2_E))
         return batch, eta_a
 
     def solve(self, runs: Sequence[int], progress: Progress, done: int, of: int) -> Solution:
@@ -80,17 +91,22 @@ class _Solver:
         batch, eta_a = self.start(runs)
         flops = 4 * (1 + self.schedule.b_steps) * n * rank * batch.n_columns
         wait_every = max(1, int(_FLOPS_BETWEEN_WAITS / flops))
+        iterate: Launches = batch.iterate
+        e_path = allocate(n_iter, *batch.e.shape, like=batch.e)
         for iteration in range(n_iter):
-            batch.iterate(iteration)
+            if iteration == 1:
+                iterate = as_graph(batch.iterate, self.device)
+            e_path[iteration].copy_(batch.e)
+            iterate()
             if (iteration + 1) % wait_every == 0:
                 batch.w[0, 0].item()
             progress((done + len(runs) * (iteration + 1) / n_iter) / of)
         endmembers, fit = batch.finish(self.x)
-        path = batch.path[:n_iter, :, :rank].cpu().numpy()
+        path = e_path[:, :, :rank].cpu().numpy()
         return Solution(
             path=path.reshape(n_iter, len(runs), p, rank).swapaxes(0, 1),
             eta_a=eta_a,
-            w=batch.w[:, :rank].cpu().numpy().reshape(len(runs), p, rank),
+            w=batch.w[:, :rank].cpu().double().numpy().reshape(len(runs), p, rank) / LOG2_E,
             endmembers=endmembers[:, :bands].cpu().double().numpy().reshape(len(runs), p, bands),
             fit=fit.cpu().numpy().sum(axis=0),
         )
@@ -103,9 +119,10 @@ def solve(
     schedule: Schedule,
     device: Device,
     progress: Progress,
+    tiles: Tiles | None = None,
 ) -> Solution:
     n, rank = problem.coordinates.shape
-    plan = make_plan(device, n, rank, schedule.p, len(starts.gamma))
+    plan = plan_for(device, n, rank, schedule.p, len(runs), tiles)  # the same for every batch
     per_run = bytes_per_run(plan, schedule, problem.pixels.shape[1])
     needed = 4 * (problem.pixels.size + problem.coordinates.size) + per_run
     too_large = MemoryError(
@@ -114,9 +131,9 @@ def solve(
     )
     parts: list[Solution] = []
     batches: list[Sequence[int]] = []
-    with _on(device):
+    with on_device(device):
         try:
-            solver = _Solver(problem, starts, schedule, plan, device)
+            solver = Solver(problem, starts, schedule, plan, device)
         except torch.OutOfMemoryError:
             raise too_large from None
         size = max(1, min(_free_bytes(device) // per_run, _MOST_COLUMNS // schedule.p))
@@ -132,24 +149,34 @@ def solve(
     return Solution.join(parts, batches)
 
 
-def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int, device: Device) -> Array:
+def replay(
+    coordinates: Array,
+    paths: Array,
+    eta_a: Array,
+    a_steps: int,
+    device: Device,
+    tiles: Tiles | None = None,
+) -> Array:
     """Abundances (K, p, N) of pixels (N, r) along K paths (K, n_iter, p, r)."""
     n, (count, n_iter, p, rank) = len(coordinates), paths.shape
-    plan = make_plan(device, n, rank, p, count)
-    with _on(device):
-        z = _upload(coordinates, plan.padded, plan.chunk, device)
-        rows = paths.swapaxes(0, 1).reshape(-1, rank)
-        path = _upload(rows, len(rows), plan.chunk, device)
-        eta = torch.from_numpy(eta_a.repeat(p).astype(np.float32)).to(z.device)
+    plan = plan_for(device, n, rank, p, count, tiles)
+    with on_device(device):
+        z = _upload(coordinates, plan.padded, plan.axes, device)
+        e = _upload(paths.swapaxes(0, 1).reshape(-1, rank), n_iter * count * p, plan.axes, device)
+        eta = torch.from_numpy(np.tile(eta_a * LOG2_E, n_iter).astype(np.float32)).to(z.device)
+        scaled, gram = allocate(*e.shape, like=z), allocate(len(e), p, like=z)
         a = allocate(count * p, plan.padded, like=z)
-        replay_kernel[blocks(n, plan.a.pixels), blocks(count * plan.slots, plan.a.columns)](
-            *(z, path, eta, a),
-            *(n, plan.padded, count * p, p, plan.rank, a_steps, n_iter),
-            PIXELS=plan.a.pixels,
-            COLUMNS=plan.a.columns,
-            P=plan.slots,
-            CHUNK=plan.chunk,
-            **plan.replay_options(),
+        a_operands(plan, e, eta, scaled, gram)
+        replay_kernel[blocks(n, plan.a.tile.pixels), blocks(count, plan.runs_per_tile)](
+            z_ptr=z,
+            scaled_ptr=scaled,
+            gram_ptr=gram,
+            a_ptr=a,
+            n_pixels=n,
+            n_runs=count,
+            a_steps=a_steps,
+            n_iter=n_iter,
+            **plan.a_options(),
         )
         return a[:, :n].cpu().numpy().reshape(count, p, n)
 
@@ -158,16 +185,16 @@ def cone_amounts(grams: Array, products: Array, device: Device) -> Array:
     """Amounts (K, p, N) under K models, from G (K, p, p) and c (K, p, N), all in float64."""
     count, p, n = products.shape
     pixels, slots, warps = cone_tile(device, p)
-    with _on(device):
+    with on_device(device):
         gram, c = (
             torch.from_numpy(np.array(x, order="C")).to(device.torch_name)
             for x in (grams, products)
         )
         amounts = allocate(count, p, n, like=c, dtype=torch.float64)
         cone_kernel[blocks(n, pixels), count](
-            gram,
-            c,
-            amounts,
+            gram_ptr=gram,
+            products_ptr=c,
+            amounts_ptr=amounts,
             n_pixels=n,
             p=p,
             rounds=cone_rounds(p),

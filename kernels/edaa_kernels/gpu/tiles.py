@@ -6,6 +6,8 @@ import triton.language as tl
 NOTHING = tl.constexpr(-1e30)
 """The logarithm of zero, kept finite so that differences of it are not NaN."""
 
+_TF32_BITS = tl.constexpr(-(1 << 13))
+
 
 @triton.jit
 def cells(ptr: tl.tensor, rows: tl.tensor, stride: tl.tensor, across: tl.tensor) -> tl.tensor:
@@ -14,18 +16,35 @@ def cells(ptr: tl.tensor, rows: tl.tensor, stride: tl.tensor, across: tl.tensor)
 
 
 @triton.jit
-def run_block(
-    block: tl.tensor, p: tl.tensor, n_columns: tl.tensor, COLUMNS: tl.constexpr, P: tl.constexpr
-) -> tuple[tl.tensor, tl.tensor, tl.tensor]:
-    """Whole runs side by side, each padded from p to P slots.
+def _halves(x: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
+    """What TF32 holds of x, and the rest."""
+    high = (x.to(tl.int32, bitcast=True) & _TF32_BITS).to(tl.float32, bitcast=True)
+    return high, x - high
 
-    Returns each slot's column, whether it holds one, and which pairs of slots belong to one run.
+
+@triton.jit
+def product(left: tl.tensor, right: tl.tensor, PRECISION: tl.constexpr) -> tl.tensor:
+    """left @ right. Triton's own tf32x3 also guards against infinities, at twice the cost."""
+    if PRECISION == "tf32x3":
+        left_high, left_low = _halves(left)
+        right_high, right_low = _halves(right)
+        total = tl.dot(left_low, right_high, input_precision="tf32")
+        total = tl.dot(left_high, right_low, total, input_precision="tf32")
+        total = tl.dot(left_high, right_high, total, input_precision="tf32")
+    else:
+        total = tl.dot(left, right, input_precision=PRECISION)
+    return total
+
+
+@triton.jit
+def add_product(
+    total: tl.tensor, left: tl.tensor, right: tl.tensor, PRECISION: tl.constexpr
+) -> tl.tensor:
+    """total + left @ right, with the product summed first.
+
+    Triton would fold a plain `+` into the product, and make one float32 sum of every term so far.
     """
-    slots = tl.arange(0, COLUMNS)
-    run = block * (COLUMNS // P) + slots // P
-    columns = run * p + slots % P
-    used = (slots % P < p) & (columns < n_columns)
-    return columns, used, (run[:, None] == run[None, :]) & used[:, None] & used[None, :]
+    return tl.fma(product(left, right, PRECISION), 1.0, total)
 
 
 @triton.jit
@@ -36,15 +55,17 @@ def inner_products(
     right_ptr: tl.tensor,
     right_rows: tl.tensor,
     right_used: tl.tensor,
-    rank: tl.tensor,
-    CHUNK: tl.constexpr,
+    RANK: tl.constexpr,
+    BLOCK_AXES: tl.constexpr,
     PRECISION: tl.constexpr,
 ) -> tl.tensor:
-    """[left rows, right rows], a chunk of axes at a time, since a wide tile would spill."""
+    """[left rows, right rows], a block of axes at a time, since a wide tile would spill."""
     total = tl.zeros((left_rows.shape[0], right_rows.shape[0]), tl.float32)
-    for first in range(0, rank, CHUNK):
-        axes = first + tl.arange(0, CHUNK)
-        left = tl.load(cells(left_ptr, left_rows, rank, axes), left_used[:, None], 0.0)
-        right = tl.load(cells(right_ptr, right_rows, rank, axes), right_used[:, None], 0.0)
-        total += tl.dot(left, tl.trans(right), input_precision=PRECISION)
+    for first in range(0, RANK, BLOCK_AXES):
+        axes = first + tl.arange(0, BLOCK_AXES)
+        left = tl.load(cells(left_ptr, left_rows, RANK, axes), mask=left_used[:, None], other=0.0)
+        right = tl.load(
+            cells(right_ptr, right_rows, RANK, axes), mask=right_used[:, None], other=0.0
+        )
+        total += product(left, tl.trans(right), PRECISION)
     return total

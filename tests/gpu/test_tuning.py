@@ -1,0 +1,92 @@
+"""`edaa check --tune` and `--bench`, at sizes that the interpreter can take."""
+
+import dataclasses
+import json
+
+import pytest
+from triton.runtime.errors import OutOfResources
+
+from edaa_kernels.gpu import kept_tiles, measure, solver, tuning
+from edaa_kernels.gpu.plan import Tile, Tiles, default_tiles
+from edaa_triton._api import gpu_speed
+from edaa_triton._cli import check
+
+from ..helpers import python
+
+TILES = Tiles(Tile(32, 16, 4, "ieee"), Tile(64, 32, 8, "ieee", 3))
+
+
+def test_kept_tiles_serve_that_card_and_shape_alone(device):
+    kept_tiles.keep_tiles(TILES, device, 3, 32)
+
+    def tiles(device, rank, p):
+        plan = solver.plan_for(device, 999, rank, p, 50)
+        return plan.a.tile, plan.b.tile
+
+    assert tiles(device, 20, 3) == TILES
+    other = dataclasses.replace(device, name="another card")
+    assert TILES not in (tiles(device, 64, 3), tiles(device, 32, 4), tiles(other, 32, 3))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda s: s[:40], lambda s: s.replace("64", "48"), lambda s: s.replace("ieee", "tf32")],
+)
+def test_a_damaged_file_of_tiles_is_named_and_passed_over(device, damage):
+    path = kept_tiles.keep_tiles(TILES, device, 3, 32)
+    path.write_text(damage(path.read_text()))
+    with pytest.warns(RuntimeWarning, match=path.name):
+        plan = solver.plan_for(device, 999, 32, 3, 50)
+    assert (plan.a.tile, plan.b.tile) == default_tiles(device, 999, 3, 50)
+
+
+def test_the_fastest_tile_that_fits_and_is_right_wins(device, monkeypatch):
+    def clock(which, plan, *_):
+        tile = plan.a.tile if which == "A" else plan.b.tile
+        if tile.pixels > 64:
+            raise OutOfResources(2, 1, "shared memory")
+        return 1 / (tile.pixels * tile.warps) * (1 + abs(tile.resident - 3)) * tile.columns**0.01
+
+    def outcome(tiles, *rest):
+        return real(tiles, *rest) + (tiles.a.warps == 8)
+
+    real = tuning._outcome
+    monkeypatch.setattr(tuning, "default_tiles", lambda *_: TILES)
+    monkeypatch.setattr(tuning, "pass_seconds", clock)
+    monkeypatch.setattr(tuning, "_outcome", outcome)
+    best, trials = tuning.tune(2, 8, dataclasses.replace(device, capability=75))
+    assert best == (Tile(64, 16, 4, "ieee", 3), TILES.b)
+    assert {"gives other results", "OutOfResources"} < {trial.verdict for trial in trials}
+
+
+def test_check_tunes_and_prints_tables_that_add_up(device, edaa_cli, monkeypatch):
+    monkeypatch.setattr(check, "_gpu_to_time", lambda option: device)
+    for module, sizes in {
+        measure: {"_SQUARE": 64, "_COPIED_VALUES": 4096},
+        tuning: {"_PIXELS": 40, "_RUNS": 2, "_changes": lambda *_: []},
+        gpu_speed: {"_SIZES": [(6, 7, 40)], "_RUNS": 2, "_ITERATIONS": 1},
+    }.items():
+        for name, size in sizes.items():
+            monkeypatch.setattr(module, name, size)
+    status, out, _ = edaa_cli("check", "--tune", "--bench", "--json")
+    found = json.loads(out)
+    assert (status, found["backends"]["triton"]["status"]) == (0, "ok")
+    assert found["tuning"]["file"] == str(kept_tiles.tiles_file(device, 4, 32))
+    assert kept_tiles.kept_tiles(device, 4, 32) == default_tiles(device, 40, 4, 2)
+    (call,), (_, b) = found["bench"]["calls"], found["bench"]["passes"]
+    assert call["ratio"] == pytest.approx(call["plain loop, s"] / call["unmix, s"], rel=0.02)
+    assert b["GFLOP/s"] * b["ms"] * 1e6 == pytest.approx(2 * 2 * 42 * 32 * 8, rel=0.02)
+    nearest = max(b["GFLOP/s"] / b["roof GFLOP/s"], b["GB/s"] / b["roof GB/s"])
+    assert b["% of roofline"] == pytest.approx(100 * nearest, rel=0.02)
+    assert check._table([{"a": 10.0, "bcd": "x"}])[1:] == [
+        "|  a | bcd |",
+        "| -- | --- |",
+        "| 10 |   x |",
+    ]
+
+
+@pytest.mark.parametrize(("option", "interpret"), [("--bench", None), ("--tune", "1")])
+def test_nothing_is_timed_without_a_gpu(option, interpret):
+    hidden = {"CUDA_VISIBLE_DEVICES": "", "HIP_VISIBLE_DEVICES": ""}
+    with pytest.raises(AssertionError, match=f"{option} needs a GPU"):
+        python("-m", "edaa_triton", "check", option, TRITON_INTERPRET=interpret, **hidden)
