@@ -106,7 +106,8 @@ class Local:
         each: Sequence[Any],
     ) -> Any:
         """combine(results of `map`, place). The outcome is only for `call` and `solve`."""
-        return combine(self.map(function, blocks, *shared, each=each), self.place)
+        with single_threaded_blas():
+            return combine(self.map(function, blocks, *shared, each=each), self.place)
 
     def call(self, function: Callable[..., T], held: Any, *arguments: Any) -> T:
         """function(held, *arguments, place), where `held` is."""

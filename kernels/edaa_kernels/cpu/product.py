@@ -16,15 +16,15 @@ from .emit import Code, Floats, Indices, Number, Value
 from .instructions import exp2_or_huge, fma, lane_sum, prefetch
 from .target import LANES, STRIP, TILE, UNROLL
 
-_SUMS = 12 if LANES == 8 else 24  # registers for a block: AVX2 has 16, AVX-512 and ARM have 32
-_ACROSS = 4  # registers across a block of `products` and `weights`
-_LINE = 16  # float32 values in a cache line
-_LINES_PER_TURN = max(1, _SUMS * LANES // 96)  # a tile of rank 32 arrives within 48 rows
+SUMS = 12 if LANES == 8 else 24  # registers for a block: AVX2 has 16, AVX-512 and ARM have 32
+ACROSS = 4  # registers across a block of `products` and `weights`
+LINE = 16  # float32 values in a cache line
+_LINES_PER_TURN = max(1, SUMS * LANES // 96)  # a tile of rank 32 arrives within 48 rows
 
 Block = list[list[Value]]
 
 
-def _add_outer_product(sums: Block, lefts: list[Value], row: Value) -> None:
+def add_outer_product(sums: Block, lefts: list[Value], row: Value) -> None:
     """The shorter side stays in registers, and the longer passes through a single one."""
     factor = cache(lambda i: lefts[i][0].splat(LANES))
     value = cache(lambda j: (row + j * LANES).load(LANES))
@@ -48,12 +48,12 @@ def _block(
     with code.loop(depth, UNROLL) as turn:
         for k in range(UNROLL):
             row = right + (turn + k) * stride
-            _add_outer_product(sums, [left + (turn + k) for left in lefts], row)
+            add_outer_product(sums, [left + (turn + k) for left in lefts], row)
             if k < len(needed_next):
-                (needed_next[k] + turn * (_LINE // UNROLL)).apply(prefetch)
+                (needed_next[k] + turn * (LINE // UNROLL)).apply(prefetch)
             if (k + 1) % (UNROLL // _LINES_PER_TURN) == 0:
                 cursor[0].apply(prefetch)
-                cursor.store(cursor[0] + _LINE)
+                cursor.store(cursor[0] + LINE)
             code.keep_order()
     return [[total[0] for total in row] for row in sums]
 
@@ -78,11 +78,11 @@ def products(
     ahead: Floats,
 ) -> None:
     """out[rows] = left[rows] @ right, or += if `adding`."""
-    cursor, most = code.variable(ahead), _SUMS // _ACROSS
-    with code.loop(TILE, _ACROSS * LANES) as column, code.loop(count, most) as first:
+    cursor, most = code.variable(ahead), SUMS // ACROSS
+    with code.loop(TILE, ACROSS * LANES) as column, code.loop(count, most) as first:
         for height in code.cases(count - first, most):
             chosen = [rows[first + i] for i in range(height)]
-            zeros = [[code.zeros(LANES)] * _ACROSS] * height
+            zeros = [[code.zeros(LANES)] * ACROSS] * height
             lefts = [left + row * depth for row in chosen]
             block = _block(code, zeros, lefts, right + column, (depth, TILE), cursor)
             outs = [out + row * width + column for row in chosen]
@@ -108,11 +108,11 @@ def weights(
     ahead: Floats,
 ) -> None:
     """out = exp2(w @ by_axis + log_b0 - shifts)[rows]."""
-    cursor, most = code.variable(ahead), _SUMS // _ACROSS
-    with code.loop(TILE, _ACROSS * LANES) as pixel, code.loop(count, most) as first:
+    cursor, most = code.variable(ahead), SUMS // ACROSS
+    with code.loop(TILE, ACROSS * LANES) as pixel, code.loop(count, most) as first:
         for height in code.cases(count - first, most):
             chosen = [rows[first + i] for i in range(height)]
-            lowered = [[code.zeros(LANES) - shifts[row].splat(LANES)] * _ACROSS for row in chosen]
+            lowered = [[code.zeros(LANES) - shifts[row].splat(LANES)] * ACROSS for row in chosen]
             lefts = [w + row * rank for row in chosen]
             starts = [log_b0 + row * TILE + pixel for row in chosen]
             next_tile = [start + columns * TILE for start in starts]  # it has the same rows, mostly
@@ -121,8 +121,8 @@ def weights(
                 row = [logit + (start + j * LANES).load(LANES) for j, logit in enumerate(logits)]
                 _write([out + first * TILE + pixel + i * TILE], [row], adding=False)
     with code.loop(count) as number:
-        cells = [out + number * TILE + pixel for pixel in range(0, TILE, _ACROSS * LANES)]
-        row = [cell.load(_ACROSS * LANES).apply(exp2_or_huge) for cell in cells]
+        cells = [out + number * TILE + pixel for pixel in range(0, TILE, ACROSS * LANES)]
+        row = [cell.load(ACROSS * LANES).apply(exp2_or_huge) for cell in cells]
         for cell, weight in zip(cells, row, strict=True):
             cell.store(weight)
         (masses + number).store(reduce(add, row).apply(lane_sum))
@@ -140,8 +140,8 @@ def moments(
 ) -> None:
     """out[rows] += shares @ by_pixel."""
     cursor, across = code.variable(ahead), STRIP // LANES
-    with code.loop(width, STRIP) as column, code.loop(count, _SUMS // across) as first:
-        for height in code.cases(count - first, _SUMS // across):
+    with code.loop(width, STRIP) as column, code.loop(count, SUMS // across) as first:
+        for height in code.cases(count - first, SUMS // across):
             zeros = [[code.zeros(LANES)] * across] * height
             lefts = [shares + first * TILE + i * TILE for i in range(height)]
             block = _block(code, zeros, lefts, by_pixel + column, (TILE, width), cursor)

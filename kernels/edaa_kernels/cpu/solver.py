@@ -33,7 +33,7 @@ from .target import STRIP, TILE, UNROLL, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 from .updates import mark_calm
 
-GROUP_COLUMNS = 110
+GROUP_COLUMNS = 160
 """Enough columns to pay for bringing a tile from memory, few enough for the L2 cache."""
 
 _STATE_BYTES = 2 << 30  # over all threads; past it groups shrink, down to one run
