@@ -20,7 +20,8 @@ from .._model.fit import Fit
 from .._model.maps import maps_of
 from .._read.common_bands import on_common_bands
 from .._scene.scene import Scene
-from .._write.folder import Output, write_folder
+from .._write.folder import Output
+from .._write.many_folders import write_folders
 from .._write.model_file import write_model
 from .._write.record import as_json
 from .._write.staging import check_folder, remove_leftovers, replacing, staged
@@ -156,19 +157,22 @@ class Campaign:
             results = self._resumed(before["fitted"])
         else:
             results = self._fitted(now)
-        for path, result in results.items():
-            self.summary.result = result
-            try:
-                output = replace(self.output, folder=self.folders[path], overwrite=True)
-                write_folder(result._fit, result._live("Saving"), output)
-            except (ValueError, FileNotFoundError, PermissionError) as error:
-                self._fail(path, error)
-            else:
-                self.summary.written.append(str(path))
-                self.summary.warnings += [
-                    w for w in result.warnings if w not in self.summary.warnings
-                ]
+        if results:
+            self._write(results)
         return self.summary
+
+    def _write(self, results: dict[Path, Unmixing]) -> None:
+        summary, fit = self.summary, next(iter(results.values()))._fit
+        folders = {self.folders[path]: result._live("Saving") for path, result in results.items()}
+        output = replace(self.output, overwrite=True)
+        faults = write_folders(fit, folders, output, self.job.resources, summary.notes.append)
+        for (path, result), fault in zip(results.items(), faults, strict=True):
+            summary.result = result
+            if fault:
+                self._fail(path, fault)
+            else:
+                summary.written.append(str(path))
+                summary.warnings += [w for w in result.warnings if w not in summary.warnings]
 
     def _fail(self, path: Path, error: Exception) -> None:
         self.scenes.pop(path, None)
@@ -179,22 +183,20 @@ class Campaign:
             raise FormatError(f"No input can be read. {next(iter(self.summary.failed.values()))}")
 
     def _fitted(self, description: Any) -> dict[Path, Unmixing]:
-        job = self.job
         inputs = [
             *self.output.protected,
             *(file for scene in self.scenes.values() for file in scene._files),
         ]
         for folder in (self.folder, *self.folders.values()):
             check_folder(folder, self.output.overwrite, inputs)
-        executor = job.resources.executor()
-        for path, scene in list(self.scenes.items()):  # the first pass finds damage anywhere
-            try:
-                if len(scene._dropped(executor)) == scene.shape[-1]:
-                    raise FormatError(f"{scene._name} has no usable band.")
-            except _SCENE_FAULTS as error:
-                self._fail(path, error)
-        self._require_scenes()
-        results = dict(zip(self.scenes, run_job(job, list(self.scenes.values())), strict=True))
+        paths = list(self.scenes)
+
+        def leave_out(index: int, error: Exception) -> None:
+            self._fail(paths[index], error)
+            self._require_scenes()
+
+        fitted = run_job(self.job, list(self.scenes.values()), leave_out)
+        results = dict(zip(self.scenes, fitted, strict=True))
         first = next(iter(results.values()))
 
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -17,6 +17,7 @@ from .._model.maps import surveyed_maps
 from .._model.names import MAX_ANGLE, feature_bands
 from .._run.choice import Shape, choose_backends, require_backend
 from .._run.resources import Resources
+from .._scene.first_pass import LeaveOut
 from .._scene.scene import Scene
 from .result import Unmixing
 
@@ -33,8 +34,8 @@ class Job:
     feature_range: Sequence[float] | None = None
 
 
-def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
-    """One set of materials, and a result for each scene. No map is computed yet."""
+def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None) -> list[Unmixing]:
+    """One set of materials, and a result for each usable scene. No map is computed yet."""
     settings, executor = job.settings, job.resources.executor()
     estimate, series = None, tuple[Array, ...]()
     if job.library is not None:  # a library that cannot be used should fail before the work
@@ -43,7 +44,7 @@ def run_job(job: Job, scenes: Sequence[Scene]) -> list[Unmixing]:
 
     began = time.perf_counter()
     require_backend(settings.backend, executor)
-    survey = survey_scenes(scenes, settings, executor)
+    survey = survey_scenes(scenes, settings, executor, leave_out)
     ready = time.perf_counter()
     if job.max_p is not None:
         with progress_bar(job.resources.progress, "estimating p") as told:

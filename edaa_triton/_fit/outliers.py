@@ -11,8 +11,8 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._scene.blocks import Block
-from .._scene.pixels import Recipe, block_pixels
+from .._base.angles import squares
+from .._scene.pixels import Pixels, Recipe
 from .draws import pixel_draws
 
 MOST_BOOST = 8.0
@@ -27,15 +27,9 @@ class OutlierRule:
     rate: float  # the chance of an ordinary pixel
     seed: int
 
-
-def extra_pixels(block: Block, rule: OutlierRule, before: int) -> Array:
-    """Numbers, among all valid pixels, of those drawn for being outlying. `before` is the first."""
-    scores = []
-    for _, pixels in block_pixels(block, rule.recipe):
-        prepared = pixels.prepared(rule.recipe)
-        scores.append(
-            ((prepared @ rule.whitening - rule.centre @ rule.whitening) ** 2).mean(axis=1)
-        )
-    boost = np.minimum(np.concatenate(scores) / _ORDINARY, MOST_BOOST)
-    drawn = pixel_draws(rule.seed, before, len(boost)) < (boost - 1) * rule.rate
-    return before + np.flatnonzero(drawn)
+    def draw(self, pixels: Pixels, before: int) -> Array:
+        """Which of these are drawn for being outlying. `before` valid pixels precede them."""
+        divisor = pixels.norms[:, None] if self.recipe.normalize else self.recipe.scale
+        whitened = pixels.values @ self.whitening / divisor - self.centre @ self.whitening
+        boost = np.minimum(squares(whitened) / whitened.shape[1] / _ORDINARY, MOST_BOOST)
+        return np.flatnonzero(pixel_draws(self.seed, before, len(boost)) < (boost - 1) * self.rate)

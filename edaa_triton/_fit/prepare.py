@@ -9,6 +9,7 @@ from .._base.words import count
 from .._run.executor import Local
 from .._scene.bands import NO_DATA, dropped_lines
 from .._scene.cleaning import baseline_maps, require_room
+from .._scene.first_pass import LeaveOut, first_pass
 from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey, survey_pixels
@@ -72,19 +73,24 @@ def require_enough(survey: Survey, settings: Settings, executor: Local) -> None:
     _require_pixels(survey, settings.unknown or 1)
 
 
-def survey_scenes(scenes: Sequence[Scene], settings: Settings, executor: Local) -> Survey:
+def survey_scenes(
+    scenes: Sequence[Scene], settings: Settings, executor: Local, leave_out: LeaveOut | None = None
+) -> Survey:
+    """With `leave_out`, a scene that cannot be read is no error. It must raise if none is left."""
     scenes = [settings.known.for_scene(s) for s in scenes] if settings.known else scenes
     n_bands = scenes[0].shape[-1]
     _require_bands(n_bands, settings, {})
-    refuse_early(scenes, settings, executor)
+    if leave_out is None:
+        refuse_early(scenes, settings, executor)
 
+    scenes, sums = first_pass(scenes, settings.normalize, executor, leave_out)
     dropped = _dropped_from_any(scenes, executor)
     recipe = Recipe(np.setdiff1d(np.arange(n_bands), list(dropped)), settings.normalize)
     _require_bands(len(recipe.bands), settings, dropped)
     if settings.despike or settings.baseline:
         require_room(len(recipe.bands), "despike" if settings.despike else "baseline")
         recipe = replace(recipe, despike=settings.despike)
-    survey = survey_pixels(scenes, recipe, executor)
+    survey = survey_pixels(scenes, recipe, executor, None if settings.despike else sums)
     _require_pixels(survey, settings.unknown or 1)
     if settings.baseline:
         recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))

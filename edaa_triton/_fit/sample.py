@@ -1,8 +1,10 @@
 """Choosing the pixels of a fit, and gathering them: centred, and projected on principal axes."""
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,13 @@ from .._base.memory import require_memory
 from .._base.words import count
 from .._model.model import Subspace
 from .._run.executor import Local, Place
-from .._scene.blocks import Block
-from .._scene.pixels import VALID, Recipe, block_pixels, valid_pixels
+from .._scene.pixels import Recipe, valid_pixels
 from .._scene.scene import Scene
 from .._scene.survey import Survey
 from .axes import principal_axes, project
 from .draws import draw_sample
-from .outliers import OutlierRule, extra_pixels
+from .gather import Order, Taken, join, take
+from .outliers import OutlierRule
 from .settings import Settings
 
 _CONSTANT = 2e-7  # the spread that rounding to float32 leaves in a constant image
@@ -44,41 +46,24 @@ def require_variety(spread: float, settings: Settings) -> None:
         )
 
 
-def _take(
-    block: Block, recipe: Recipe, centre: Array, dtype: Any, choice: tuple[int, Array]
-) -> tuple[Array, Array, Array]:
-    """`choice`: where the block's scene starts, and which of the block's valid pixels to take."""
-    scene_start, chosen = choice
-    parts, seen = [], 0
-    for first, pixels in block_pixels(block, recipe):
-        numbers = scene_start + first + np.flatnonzero(pixels.status == VALID)
-        mine = chosen[slice(*np.searchsorted(chosen, [seen, seen + len(numbers)]))] - seen
-        seen += len(numbers)
-        if len(mine) < len(numbers):
-            pixels = pixels._replace(values=pixels.values[mine], norms=pixels.norms[mine])
-        values = pixels.prepared(recipe)
-        values -= centre
-        parts.append((values.astype(dtype, order="C"), numbers[mine], pixels.norms))
-    values, numbers, norms = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return values, numbers, norms
-
-
 def _assemble(
-    n_fit: int,
+    draw: Callable[..., Array],
+    boosted: bool,
     centre: Array,
     dtype: Any,
     settings: Settings,
-    parts: Iterable[tuple[Array, Array, Array]],
+    blocks: Iterable[list[Taken]],
     place: Place,
 ) -> Sample:
-    bands = len(centre)
-    pixels, numbers, norms = np.empty((n_fit, bands), dtype), np.empty(n_fit, int), np.empty(n_fit)
-    filled = 0
-    for part in parts:
-        rows = slice(filled, filled := filled + len(part[0]))
-        pixels[rows], numbers[rows], norms[rows] = part
-    if filled != n_fit:
-        raise ValueError("The input changed while it was being read.")
+    bands, extra = len(centre), None
+    parts: Iterable[Taken] = chain.from_iterable(blocks)
+    if (
+        boosted
+    ):  # which pixels stay is known only at the end. Each part is let go once it is copied.
+        held = deque(parts)
+        extra = np.concatenate([np.empty(0, int), *(part.outlying for part in held)])
+        parts = (held.popleft() for _ in range(len(held)))
+    pixels, numbers, norms = join(parts, draw(extra), bands, dtype)
     rank = settings.rank_for(bands)
     # The axes also let a model fill in bands that a later scene lacks, so full rank has them too.
     n_axes = rank if rank < bands else min(settings.auto_rank, bands)
@@ -131,29 +116,32 @@ def refuse_early(scenes: Sequence[Scene], settings: Settings, executor: Local) -
         _require_fit_memory(int(total * valid.mean()), bands, settings, executor)
 
 
-def _gather(survey: Survey, chosen: Array, settings: Settings, executor: Local) -> Any:
-    before = survey.valid_before
-    picks = np.split(chosen, np.searchsorted(chosen, before[1:]))
-    needed = [i for i, some in enumerate(picks) if len(some)]
+def _gather(
+    survey: Survey, size: int, settings: Settings, executor: Local, rule: OutlierRule | None = None
+) -> Any:
+    draw, before = partial(draw_sample, settings.seed, survey.valid, size), survey.valid_before
+    uniform = draw()
+    picks = np.split(uniform, np.searchsorted(uniform, before[1:]))
+    orders = list(map(Order, survey.scene_starts, before, survey.valid_per_block, picks))
+    needed = [i for i, order in enumerate(orders) if (order.valid if rule else len(order.ranks))]
     dtype = np.float64 if settings.backend == "reference" else np.float32
     return executor.reduce(
-        partial(_assemble, len(chosen), survey.centre, dtype, settings),
-        _take,
+        partial(_assemble, draw, rule is not None, survey.centre, dtype, settings),
+        take,
         [survey.blocks[i] for i in needed],
-        *(survey.recipe, survey.centre, dtype),
-        each=[(int(survey.scene_starts[i]), picks[i] - before[i]) for i in needed],
+        *(survey.recipe, survey.centre, dtype, rule),
+        each=[orders[i] for i in needed],
     )
 
 
 def take_sample(survey: Survey, settings: Settings, executor: Local, uniform: bool = False) -> Any:
     """A Sample, held by the executor."""
-    valid, size, extra = survey.valid, settings.pixels_to_fit(survey.valid), None
+    valid, size, rule = survey.valid, settings.pixels_to_fit(survey.valid), None
     _require_fit_memory(valid, len(survey.total), settings, executor)
     if size < valid and not uniform:
-        few = draw_sample(settings.seed, valid, min(valid, _PILOT_PIXELS))
-        pilot = _gather(survey, few, settings.but(rank="auto", backend="auto"), executor)
+        light = settings.but(rank="auto", backend="auto")
+        pilot = _gather(survey, min(valid, _PILOT_PIXELS), light, executor)
         whitening = executor.call(_whitening, pilot, settings.p + 1)
         rule = OutlierRule(survey.recipe, survey.centre, whitening, size / valid, settings.seed)
-        drawn = executor.map(extra_pixels, survey.blocks, rule, each=survey.valid_before.tolist())
-        extra = np.concatenate(list(drawn))
-    return _gather(survey, draw_sample(settings.seed, valid, size, extra), settings, executor)
+        del pilot
+    return _gather(survey, size, settings, executor, rule)

@@ -199,6 +199,16 @@ class Cluster(Local):
             3 * sum(self.workers.values()),
         )
 
+    def spread(self, function: Callable[..., T], items: Sequence[Any], *shared: Any) -> Iterator[T]:
+        """function(item, *shared, place) for each item in order: long tasks, one to a seat."""
+        sent_once = [self._submit(_identity, value) for value in shared]
+
+        def submit(i: int) -> _Watched:
+            task = self._submit(function, items[i], *sent_once, self.place, **self._seat(i))
+            return _Watched(task, self.client)
+
+        return in_order(submit, range(len(items)), 2 * sum(self.workers.values()))
+
     def reduce(
         self,
         combine: Callable[..., Any],

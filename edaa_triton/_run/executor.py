@@ -71,9 +71,11 @@ def thread_map(function: Callable[[Any], T], items: Sequence[Any], threads: int)
 class Local:
     """The threads of this process."""
 
-    def __init__(self, threads: int | None = None, announce: bool = False) -> None:
+    def __init__(
+        self, threads: int | None = None, announce: bool = False, gpu: int | None = None
+    ) -> None:
         self.threads: int = whole_number("threads", threads, 1, None, None) or default_threads()
-        self.place = Place(self.threads, announce, current_gpu())
+        self.place = Place(self.threads, announce, current_gpu() if gpu is None else gpu)
 
     def memory(self) -> int:
         return available_memory()

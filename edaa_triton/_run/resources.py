@@ -16,6 +16,7 @@ class Resources:
     threads: int | None = None
     client: Any = None
     progress: Any = None
+    gpu: int | None = None  # a worker's own. Otherwise it is the caller's current one.
 
     def __post_init__(self) -> None:
         whole_number("threads", self.threads, 1, None, None)
@@ -26,7 +27,7 @@ class Resources:
 
     def executor(self) -> Local:
         if self.client is None:
-            return Local(self.threads, announce=self.progress is not False)
+            return Local(self.threads, self.progress is not False, self.gpu)
         from .cluster import Cluster
 
         return Cluster(self.client, self.threads)

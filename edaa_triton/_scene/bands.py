@@ -1,16 +1,17 @@
 """A pass over the blocks finds the bands that cannot be used."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from .._base.words import band_ranges, count
-from .._run.executor import Local
 from .blocks import Block
 
 NO_DATA = "no data"
+
+Counts = tuple[int, Array, Array, Array]
 
 
 def dropped_lines(dropped: dict[int, str]) -> list[str]:
@@ -23,9 +24,10 @@ def dropped_lines(dropped: dict[int, str]) -> list[str]:
     ]
 
 
-def _band_counts(block: Block, candidates: Array) -> tuple[int, Array, Array, Array]:
+def band_counts(block: Block, flagged: dict[int, str]) -> Counts:
     """Over the pixels that hold anything: their number, and each band's gaps, least and most."""
     bands = block.values.shape[-1]
+    candidates = ~np.isin(np.arange(bands), list(flagged))
     pixels, gaps = 0, np.zeros(bands, np.int64)
     low, high = np.full(bands, np.inf), np.full(bands, -np.inf)
     for _, raw, wanted in block.pieces():
@@ -51,15 +53,14 @@ def _band_counts(block: Block, candidates: Array) -> tuple[int, Array, Array, Ar
     return pixels, gaps, low, high
 
 
-def survey_bands(
-    blocks: Sequence[Block], flagged: dict[int, str], from_file: bool, executor: Local
+def unusable_bands(
+    counts: Iterable[Counts], bands: int, flagged: dict[int, str], from_file: bool
 ) -> dict[int, str]:
     """An array loses only its empty bands. A file also loses those that mark a sensor's fault."""
-    bands = blocks[0].values.shape[-1]
     candidates = ~np.isin(np.arange(bands), list(flagged))
     pixels, gaps = 0, np.zeros(bands, np.int64)
     low, high = np.full(bands, np.inf), np.full(bands, -np.inf)
-    for part in executor.map(_band_counts, blocks, candidates):
+    for part in counts:
         pixels, gaps = pixels + part[0], gaps + part[1]
         low, high = np.minimum(low, part[2]), np.maximum(high, part[3])
         if pixels and not from_file and (gaps < pixels).all():

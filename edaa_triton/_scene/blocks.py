@@ -57,12 +57,15 @@ class Coding:
         """Where `raw` (..., bands) holds a no-data value, or None if nowhere."""
         if not raw.size:
             return None
-        fills, low, high = self.fills(raw.dtype), float(raw.min()), float(raw.max())
-        # Each test below also holds if the bounds are NaN.
-        tests = [raw == fill for fill in fills[~((fills < low) | (fills > high))]]
-        if self.valid != (-np.inf, np.inf) and not self.valid[0] <= low <= high <= self.valid[1]:
-            tests.append(((raw < self.valid[0]) | (raw > self.valid[1])) & np.isfinite(raw))
-        if not low >= 0 and raw.shape[-1] >= 3 and not self.shifted:
+        fills, bounded, tests = self.fills(raw.dtype), self.valid != (-np.inf, np.inf), []
+        if fills.size or bounded:
+            low = float(raw.min())
+            high = float(raw.max()) if bounded or not (fills < low).all() else np.inf
+            # Each test below also holds if the bounds are NaN.
+            tests = [raw == fill for fill in fills[~((fills < low) | (fills > high))]]
+            if bounded and not self.valid[0] <= low <= high <= self.valid[1]:
+                tests.append(((raw < self.valid[0]) | (raw > self.valid[1])) & np.isfinite(raw))
+        if raw.shape[-1] >= 3 and not self.shifted:
             first = raw[..., 0]
             border = np.asarray((first < 0) & (first == raw[..., -1]) & np.isfinite(first))
             if border.any():  # one negative value in every band, as around a flight line
@@ -114,15 +117,20 @@ class Block:
         values, *masks = (next(rest) if x is None else x for x in (self.values, *self.masks))
         return replace(self, values=values, masks=tuple(masks))
 
-    def pieces(self) -> Iterator[tuple[int, Array, Array]]:
-        """(offset in the block, stored values as (pixels, bands), pixels wanted) for each piece."""
+    def read(self) -> Self:
+        """In memory, as (pixels, bands) with one mask."""
         wanted = np.ones(self.n_pixels, bool)
         for mask in self.masks:
             wanted &= np.asarray(mask, bool).ravel()
         raw = np.asanyarray(self.values.compute() if is_dask(self.values) else self.values)
         if np.ma.is_masked(raw):
             raw = np.where(np.ma.getmaskarray(raw), np.nan, np.ma.getdata(raw))
-        raw = np.asarray(raw).reshape(self.n_pixels, -1)
+        return replace(self, values=np.asarray(raw).reshape(self.n_pixels, -1), masks=(wanted,))
+
+    def pieces(self) -> Iterator[tuple[int, Array, Array]]:
+        """(offset in the block, stored values as (pixels, bands), pixels wanted) for each piece."""
+        block = self.read()
+        raw, (wanted,) = block.values, block.masks
         step = max(1, _PIECE_VALUES // raw.shape[1])
         for offset in range(0, len(raw), step):
             yield offset, raw[offset : offset + step], wanted[offset : offset + step]

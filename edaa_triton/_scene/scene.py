@@ -1,5 +1,6 @@
 """A scene: a cube that is read only when needed, and what is known about it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,7 @@ from edaa_kernels.contract import Array
 from .._base.memory import require_memory
 from .._base.words import dimensions, find_name
 from .._run.executor import Local
-from .bands import survey_bands
+from .bands import Counts, band_counts, unusable_bands
 from .blocks import Block, Coding, rows_per_block
 from .georeference import Frame, Georeference
 from .pixels import Recipe, valid_pixels
@@ -138,12 +139,21 @@ class Scene:
             self.shape[-1], self.wavelengths, self.wavelength_units, self.fwhm, self._axis_guessed
         )
 
+    def _judge_bands(self, counts: Iterable[Counts]) -> dict[int, str]:
+        return unusable_bands(counts, self.shape[-1], self._flagged, bool(self._files))
+
+    @property
+    def _bands_known(self) -> bool:
+        return "_kept_bands" in self.__dict__
+
+    def _keep_bands(self, counts: Iterable[Counts]) -> None:
+        self.__dict__["_kept_bands"] = self._judge_bands(counts)
+
     def _dropped(self, executor: Local) -> dict[int, str]:
         """Costs a pass over the cube, so it is kept whichever executor made it."""
-        if "_kept_survey" not in self.__dict__:
-            found = survey_bands(self._blocks(), self._flagged, bool(self._files), executor)
-            self.__dict__["_kept_survey"] = found
-        return dict(self.__dict__["_kept_survey"])
+        if not self._bands_known:
+            self._keep_bands(executor.map(band_counts, self._blocks(), self._flagged))
+        return dict(self.__dict__["_kept_bands"])
 
     def _blocks(self) -> list[Block]:
         step, width = rows_per_block(self._values), int(np.prod(self.shape[1:-1]))

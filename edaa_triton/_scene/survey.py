@@ -1,7 +1,7 @@
 """What reading every pixel shows. It does not depend on p, so several fits can share it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from .pixels import VALID, Recipe, block_pixels, tally
 from .scene import Scene
 
 _NORMS_KEPT = 200_000
+
+Sums = tuple[Counter[int], float, Array, Array, Array]
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,7 @@ class Survey:
         return np.where(never_negative, np.maximum(spectra, 0), spectra)
 
 
-def _pixel_sums(
-    block: Block, recipe: Recipe, stride: int
-) -> tuple[Counter[int], float, Array, Array, Array]:
+def pixel_sums(block: Block, recipe: Recipe, stride: int) -> Sums:
     statuses: Counter[int] = Counter()
     total, absolute = np.zeros((2, len(recipe.bands)))
     norms, norm_sum = [], 0.0
@@ -86,14 +86,20 @@ def _pixel_sums(
     return statuses, norm_sum, total, absolute, np.concatenate(norms)
 
 
-def survey_pixels(scenes: Sequence[Scene], recipe: Recipe, executor: Local) -> Survey:
+def norm_stride(scenes: Sequence[Scene]) -> int:
+    return max(1, sum(scene._n_pixels for scene in scenes) // _NORMS_KEPT)
+
+
+def survey_pixels(
+    scenes: Sequence[Scene], recipe: Recipe, executor: Local, sums: Iterable[Sums] | None = None
+) -> Survey:
+    """`sums` are those of every block, if they are known."""
     by_scene = [scene._blocks() for scene in scenes]
     blocks = [block for some in by_scene for block in some]
     starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
-    stride = max(1, sum(block.n_pixels for block in blocks) // _NORMS_KEPT)
-    statuses, norm_sums, totals, absolutes, norms = zip(
-        *executor.map(_pixel_sums, blocks, recipe, stride), strict=True
-    )
+    if sums is None:
+        sums = executor.map(pixel_sums, blocks, recipe, norm_stride(scenes))
+    statuses, norm_sums, totals, absolutes, norms = zip(*sums, strict=True)
     return Survey(
         scenes=scenes,
         recipe=recipe,

@@ -92,9 +92,9 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
 
     layers = [
         "abundances",
-        "residual",
         "uncertainty",
         *(["fractions"] if output.fractions or output.regions is not None else []),
+        "residual",  # the smallest goes last, so that the threads finish together
     ]
     regions = output.regions_of(source.scene)
     inputs = (*source.scene._files, *output.protected)

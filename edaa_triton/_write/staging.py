@@ -24,7 +24,7 @@ RESULT_NAMES = (
 )
 """All that a result may consist of. Other files in its folder are never touched."""
 
-_PREFIX = ".edaa-partial-"
+PREFIX = ".edaa-partial-"
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def _make_hidden(folder: Path) -> tuple[Path, Path]:
     if not home.is_dir():
         raise NotADirectoryError(f"Results cannot be written to {folder}: {home} is not a folder.")
     try:
-        return home, Path(tempfile.mkdtemp(prefix=_PREFIX, dir=home))
+        return home, Path(tempfile.mkdtemp(prefix=PREFIX, dir=home))
     except OSError as error:
         raise type(error)(f"Results cannot be written to {folder}: {error.strerror}.") from None
 
@@ -150,14 +150,14 @@ def staged(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Iterator[tu
 
 def remove_leftovers(folder: Path) -> None:
     """What a process that was killed outright had no time to remove."""
-    for hidden in folder.glob(f"{_PREFIX}*"):
+    for hidden in folder.glob(f"{PREFIX}*"):
         shutil.rmtree(hidden, ignore_errors=True)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """For a single file: yields where to write it."""
-    partial = path.with_name(f"{_PREFIX}{path.name}")
+    partial = path.with_name(f"{PREFIX}{path.name}")
     try:
         yield partial
         partial.replace(path)

@@ -98,10 +98,11 @@ class Solution:
         """B of one run, as (p, N)."""
         w = self.w[run].astype(np.float64)
         u = starts.u(run, len(problem.coordinates), len(w))
-        logits = START_SPREAD * u.astype(np.float64)
+        logits = np.multiply(u, START_SPREAD, dtype=np.float64)
         for first in range(0, logits.shape[1], 4096):
             logits[:, first : first + 4096] += w @ problem.coordinates[first : first + 4096].T
-        b: Array = np.exp(logits - logits.max(axis=1, keepdims=True))
+        logits -= logits.max(axis=1, keepdims=True)
+        b: Array = np.exp(logits, out=logits)
         b /= b.sum(axis=1, keepdims=True)
         return b
 

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -6,6 +7,10 @@ from scipy.interpolate import CubicSpline
 
 import edaa_triton as edaa
 from edaa_triton._api import campaign
+from edaa_triton._read.cubes import RawCube
+from edaa_triton._scene import blocks
+from edaa_triton._write import many_folders
+from edaa_triton.synthetic import make_scene
 
 from .. import sample_files as files
 from ..helpers import QUICK, QUICK_FLAGS, close
@@ -55,9 +60,9 @@ def test_resume_redoes_only_what_is_unfinished_and_refuses_changes(
             raise KeyboardInterrupt
         save(fit, maps, output)
 
-    save = campaign.write_folder
+    save = many_folders.write_folder
     with monkeypatch.context() as patch:
-        patch.setattr(campaign, "write_folder", save_one)
+        patch.setattr(many_folders, "write_folder", save_one)
         assert run()[0] == 130
     monkeypatch.setattr(campaign, "run_job", lambda *_: pytest.fail("it fitted again"))
     assert "settings changed: seed" in run("--resume", "--seed", 1)[2]
@@ -95,3 +100,31 @@ def test_bands_that_have_drifted_are_resampled_and_each_note_is_printed_once(
     assert (status, out.count("were resampled"), out.count("no byte order")) == (0, 1, 1)
     first, drifted = (edaa.load(tmp_path / "out" / name).abundances for name in "ax")
     assert np.abs(drifted[:4] - first).mean() < 0.02
+
+
+@pytest.mark.parametrize(("method", "passes"), [("edaa", 4), ("cone", 3)])
+@pytest.mark.parametrize("guess_holds", [True, False])
+def test_how_often_a_large_scene_is_read(
+    tmp_path, edaa_cli, monkeypatch, method, passes, guess_holds
+):
+    cube, rows_read, read = make_scene(120, 50, 3, bands=30).data, [], RawCube.read
+    cube[..., 7] = 0
+    if not guess_holds:  # band 5 is missing from the middle alone
+        cube[25:35, :, 5] = np.nan
+    inputs = files.npy(tmp_path, cube[:60], "a.npy"), files.npy(tmp_path, cube[60:], "b.npy")
+    options = {"sample": 900, **QUICK} if method == "edaa" else {"method": method}
+    flags = ("--sample", 900, *QUICK_FLAGS) if method == "edaa" else ("--method", method)
+    with warnings.catch_warnings(action="ignore"):
+        expected = edaa.unmix(np.delete(cube, 7, axis=2), 3, **options)
+
+    def counted(self, rows, columns):
+        values = read(self, rows, columns)
+        rows_read.append(len(values) * (values.shape[-1] == 30))
+        return values
+
+    monkeypatch.setattr(blocks, "_FILE_VALUES", 3000)
+    monkeypatch.setattr(RawCube, "read", counted)
+    assert edaa_cli("unmix", *inputs, "-p", 3, "-o", tmp_path / "out", *flags)[0] == 0
+    assert round(sum(rows_read) / 120) == passes + (not guess_holds)
+    found = np.vstack([edaa.load(tmp_path / "out" / name).abundances for name in "ab"])
+    np.testing.assert_allclose(found, expected.abundances, atol=1e-3)

@@ -1,9 +1,11 @@
 """On real worker processes, on the loopback interface."""
 
 import json
+import operator
 import os
 import signal
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import edaa_triton as edaa
 from edaa_kernels.threads import default_threads
 from edaa_triton._read.cubes import RawCube
 from edaa_triton._scene import blocks
+from edaa_triton._write import many_folders
 from edaa_triton.synthetic import make_scene
 
 from .. import sample_files as files
@@ -89,15 +92,57 @@ def test_arrays_in_memory_and_on_the_cluster_are_accepted(client):
         assert_same(edaa.unmix(X, 3, mask=use, client=client, **QUICK), expected)
 
 
-def test_the_command_line_runs_a_campaign_on_a_scheduler(client, tmp_path, edaa_cli):
-    inputs = files.npy(tmp_path, CUBE[:25], "a.npy"), files.npy(tmp_path, CUBE[25:], "b.npy")
-    flags = ("--scheduler", client.scheduler.address, *QUICK_FLAGS)
-    assert edaa_cli("unmix", *inputs, "-p", 3, "-o", tmp_path / "out", *flags)[0] == 0
-    maps = np.vstack([edaa.load(tmp_path / "out" / name).abundances for name in "ab"])
-    close(maps, edaa.unmix(CUBE, 3, **QUICK).abundances, 1e-3)
+@pytest.mark.parametrize("shared_disk", [True, False])
+def test_the_workers_write_a_campaigns_folders_if_they_can_reach_them(
+    client, tmp_path, edaa_cli, monkeypatch, shared_disk
+):
+    from edaa_triton._run.cluster import Cluster
+
+    def see_another_disk(self, function, *arguments):
+        if function is many_folders._reach:
+            arguments = ([path.with_name("elsewhere") for path in arguments[0]],)
+        return everywhere(self, function, *arguments)
+
+    monkeypatch.chdir(tmp_path)  # the workers stay where they are
+    inputs = [files.npy(tmp_path, CUBE[:25], "a.npy").name, files.npy(tmp_path, CUBE[25:], "b.npy")]
+    regions, everywhere = files.npy(tmp_path, np.ones((25, 70), int), "r.npy"), Cluster.everywhere
+    if not shared_disk:
+        monkeypatch.setattr(Cluster, "everywhere", see_another_disk)
+    flags = ("--scheduler", client.scheduler.address, "--regions", regions.name, *QUICK_FLAGS)
+    with mock.patch.object(many_folders, "write_folder", wraps=many_folders.write_folder) as here:
+        status, out, err = edaa_cli("unmix", *inputs, "-p", 3, "-o", "out", *flags)
+    assert (status, "b.npy failed" in err) == (1, True), "the regions fit only the first"
+    assert (here.call_count, "this process wrote" in out) == (
+        (0, False) if shared_disk else (2, True)
+    )
+    close(edaa.load("out/a").abundances, edaa.unmix(CUBE, 3, **QUICK).abundances[:25], 1e-3)
+    assert (tmp_path / "out/a/areas.csv").exists()
+    assert not list((tmp_path / "out").glob(".*"))
+
+
+def gpu_slots(client):
+    from edaa_triton._run.cluster import Cluster
+
+    return sorted(Cluster(client, None).everywhere(operator.attrgetter("gpu_slot")))
+
+
+def test_a_gpu_is_given_all_of_its_workers_runs_at_once(client):
+    from edaa_triton._run.cluster import Cluster
+
+    class Shares(list):
+        @staticmethod
+        def join(parts, shares):
+            return sorted(map(len, parts))
+
+    def solve(held, runs, progress, place):
+        return Shares(runs)
+
+    sizes = [Cluster(client, None).solve(solve, None, range(50), id, gpu) for gpu in (True, False)]
+    assert sizes == [[25, 25], [12, 12, 13, 13]]
 
 
 def test_a_worker_that_is_killed_midway_changes_nothing(client, scene):
+    assert gpu_slots(client) == [0, 1]
     victims = list(client.run(os.getpid).values())
 
     def kill_one(done):
@@ -109,6 +154,7 @@ def test_a_worker_that_is_killed_midway_changes_nothing(client, scene):
     assert len(victims) == 1
     assert_same(result, edaa.unmix(CUBE, 3, n_runs=80))
     client.wait_for_workers(2)
+    assert gpu_slots(client) == [0, 1], "the new worker takes the GPU of the dead one"
 
 
 reads = []
@@ -169,17 +215,19 @@ def test_a_cluster_that_is_gone_is_one_line_and_resume_finishes(
 
     inputs = files.npy(tmp_path, CUBE[:25], "a.npy"), files.npy(tmp_path, CUBE[25:], "b.npy")
     command = "unmix", *inputs, "-p", 3, "-o", tmp_path / "out", "--method", "cone", "--json"
-    write_folder = campaign.write_folder
+    write_folders = campaign.write_folders
 
-    def write_then_fail(*arguments):
-        write_folder(*arguments)
+    def write_then_fail(fit, sources, *more):
+        first, second = ({folder: source} for folder, source in sources.items())
+        yield from write_folders(fit, first, *more)
         cluster.scale(0) if gone == "workers" else cluster.close()
         while gone == "workers" and cluster.scheduler_info["workers"]:
             time.sleep(0.1)
+        yield from write_folders(fit, second, *more)
 
     with start(1) as cluster, monkeypatch.context() as patch:
         patch.setattr(executor, "WORKER_WAIT", 2)
-        patch.setattr(campaign, "write_folder", write_then_fail)
+        patch.setattr(campaign, "write_folders", write_then_fail)
         status, _, err = edaa_cli(*command, "--scheduler", cluster.scheduler_address)
     assert (status, words in err, "Traceback" in err) == (1, True, False)
     said = json.loads(edaa_cli(*command, "--resume")[1])

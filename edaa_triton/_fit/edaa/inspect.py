@@ -43,6 +43,15 @@ class Inspection:
         )
 
 
+def _weighted_sums(weights: Array, pixels: Array) -> Array:
+    """weights @ pixels, where most weights are often 0."""
+    used = np.flatnonzero(weights.any(axis=0))
+    if len(used) < len(pixels) // 8:
+        weights, pixels = weights[:, used], pixels[used]
+    sums: Array = weights.astype(pixels.dtype) @ pixels
+    return sums
+
+
 def inspect_choice(
     sample: Sample,
     recipe: Recipe,
@@ -81,14 +90,14 @@ def inspect_choice(
             lambda n_iter: replay(selected, sample.coordinates[some], n_iter)[0],
         ),
     )
-    rebuilt = abundances[:, some].T @ (weights.astype(np.float32) @ sample.pixels + centre)
+    endmembers = choice.aligned(solution.endmembers, choice.members).mean(axis=0)
+    rebuilt = abundances[:, some].T @ (endmembers + centre)
     usual_residual = median_angle(sample.pixels[some] + centre, rebuilt)
     scales = sample.norms if recipe.normalize else np.full(len(sample.norms), recipe.scale)
     purest = purest_weights(sample, sample.subspace.spreads, weights)
     unit = float(scales.mean())
     purest *= scales / unit
-    spectra = purest.astype(sample.pixels.dtype) @ sample.pixels
-    spectra = spectra + purest.sum(axis=1, keepdims=True) * centre
+    spectra = _weighted_sums(purest, sample.pixels) + purest.sum(axis=1, keepdims=True) * centre
     area = area_model(spectra, (sample.pixels[some] + centre) * (scales[some, None] / unit), unit)
     return Inspection(
         sample.numbers, sample.subspace, weights, abundances, area, findings, usual_residual

@@ -16,9 +16,9 @@ _ROUNDS = 2
 def _at_least_as_pure(z: Array, b: Array) -> Array:
     e = b.astype(z.dtype) @ z
     to_shares = np.linalg.pinv((e[:-1] - e[-1]).astype(np.float64), rcond=1e-5)
-    shares = z @ to_shares.astype(z.dtype) - e[-1] @ to_shares
-    shares = np.column_stack([shares, 1 - shares.sum(axis=1)]).T  # not held to be positive
-    weights: Array = b * (shares >= (b * shares).sum(axis=1, keepdims=True) - 1e-3)
+    along = (z @ np.column_stack([to_shares, -to_shares.sum(axis=1)]).astype(z.dtype)).T
+    shares = np.ascontiguousarray(along)  # less a constant each, and not held to be positive
+    weights: Array = b * (shares >= np.vecdot(b, shares)[:, None] - 1e-3)
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
 
@@ -31,12 +31,19 @@ def _materials_and_noise(spreads: Array, p: int) -> bool:
     return bool(spreads[p - 2] > noise >= spreads[p])
 
 
+def _lowest(values: Array, count: int) -> Array:
+    """The first `count` of a stable argsort, without sorting the rest."""
+    last = min(count, len(values)) - 1
+    few = np.flatnonzero(values <= np.partition(values, last)[last])
+    return few[np.argsort(values[few], kind="stable")[:count]]
+
+
 def _tip(problem: Problem, e: Array, material: int) -> Array | None:
     """The pixels that noise cannot tell from the purest one, if they are clearly purer than e."""
     z, e = problem.coordinates, problem.uncentred(e)
     to_amounts = np.linalg.pinv(e, rcond=1e-5)
     to_impurity = np.delete(to_amounts, material, axis=1).sum(axis=1)
-    near = np.argsort(z @ to_impurity[:-1].astype(z.dtype), kind="stable")[:_NEIGHBOURS]
+    near = _lowest(z @ to_impurity[:-1].astype(z.dtype), _NEIGHBOURS)
     pixels = problem.uncentred(z[near])
     residuals = pixels - pixels @ to_amounts @ e
     sizes = np.linalg.norm(residuals, axis=1)

@@ -22,17 +22,22 @@ def reduction(shape: tuple[int, ...], depth: int) -> int:
     return int(np.ceil(max(np.sqrt(shape[0] * shape[1] / budget), max(shape[:2]) / 2000)))
 
 
+def _cell_sums(strip: Array, step: int) -> Array:
+    for _ in range(2):
+        sums = strip[::step].astype(np.float32)
+        for offset in range(1, min(step, len(strip))):
+            sums[: len(strip[offset::step])] += strip[offset::step]
+        strip = sums.swapaxes(0, 1)
+    return strip
+
+
 def reduce(values: Any, step: int) -> Array:
     """The mean of each step x step cell of (rows, columns, depth), read a strip at a time."""
     strips = []
-    across = np.arange(0, values.shape[1], step)
     for top in range(0, values.shape[0], 64 * step):
         strip = np.asarray(values[top : top + 64 * step])
-        down, known = np.arange(0, len(strip), step), np.isfinite(strip)
-        sums, counts = (
-            np.add.reduceat(np.add.reduceat(x, down, axis=0, dtype=np.float32), across, axis=1)
-            for x in (np.where(known, strip, 0), known)
-        )
+        known = np.isfinite(strip)
+        sums, counts = _cell_sums(np.where(known, strip, 0), step), _cell_sums(known, step)
         strips.append(sums / np.where(counts > 0, counts, np.nan))
     return np.concatenate(strips)
 

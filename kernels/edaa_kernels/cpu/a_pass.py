@@ -30,7 +30,10 @@ def a_pass(tiles: Tiles, group: Group, scratch: Scratch, part: int, steps: int) 
             later = ahead(by_axis, first - run)
             call(code.products, (linear, d, by_axis, free, count, rank, TILE, False, later))
             later = log_a.ctypes.data + group.log_a.strides[0]
-            call(code.descend, (log_a, a, linear, gram, calm, live, s[first], runs, steps, later))
+            call(
+                code.descend,
+                (log_a, a, linear, gram, calm, live, s[first], runs, steps, later, 1, 1),
+            )
             later = ahead(by_pixel, first)
             call(code.moments, (moment[first], a, by_pixel, every, runs * p, width, later))
     for column in range(columns):
@@ -60,4 +63,8 @@ def replay_tiles(
         z, logits, a = by_axis[tile], log_a[tile], out[tile]
         for t in range(len(linear_path)):
             call(code.products, (linear, linear_path[t], z, free, len(free), rank, TILE, False, z))
-            call(code.descend, (logits, a, linear, gram_path[t], calm[t], live, 0, runs, steps, a))
+            gram, first, last = gram_path[t], t == 0, t == len(linear_path) - 1
+            call(
+                code.descend,
+                (logits, a, linear, gram, calm[t], live, 0, runs, steps, a, first, last),
+            )

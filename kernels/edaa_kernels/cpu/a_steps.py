@@ -85,6 +85,8 @@ def descend(
     runs: Number,
     steps: Number,
     ahead: Floats,  # as large as `log_a`, and fetched meanwhile
+    opens: Number,  # if not, `a` is as a call that did not close left it
+    closes: Number,  # if not, `a` is not normalised
     *,
     p: int,
 ) -> None:
@@ -93,7 +95,7 @@ def descend(
     def part(run: Value) -> _Run:
         return _Run(code, p, log_a + run * (p * TILE), a + run * (p * TILE))
 
-    with code.loop(runs) as run:
+    with code.when(opens.compare("!=", 0)), code.loop(runs) as run:
         part(run).exponentiate(p)
     with code.loop(steps) as step:
         with code.loop(runs) as run:
@@ -108,7 +110,7 @@ def descend(
                 with otherwise:
                     part(run).recentre()
                     part(run).exponentiate(p)
-    with code.loop(runs) as run:
+    with code.when(closes.compare("!=", 0)), code.loop(runs) as run:
         part(run).normalise(live)
     with code.when(s.compare("!=", None)), code.loop(runs) as run:
         part(run).add_overlaps(s + run * (p * p * LANES))

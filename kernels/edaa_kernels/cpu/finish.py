@@ -66,7 +66,8 @@ def add_fit(
             for band in range(bands):
                 block[band, i] = row[band]
         log_a, live = group.log_a[tile], tiles.live[tile]
-        call(scratch.routines.descend, (log_a, a, 0, 0, 0, live, 0, len(fit), 0, 0))  # no step
+        # With no step, it only makes the shares from their logarithms.
+        call(scratch.routines.descend, (log_a, a, 0, 0, 0, live, 0, len(fit), 0, 0, 1, 1))
         for run in range(len(fit)):
             for lane in range(0, TILE, WIDTH):
                 total = splat(0)

@@ -33,8 +33,8 @@ from .target import STRIP, TILE, UNROLL, read_only, round_up
 from .tiles import Tiles, aligned_zeros, largest_norm, make_tiles, pad_to_tiles, transpose_tiles
 from .updates import mark_calm
 
-GROUP_COLUMNS = 160
-"""Enough columns to pay for bringing a tile from memory, few enough for the L2 cache."""
+GROUP_COLUMNS = 110
+"""Enough columns to pay for bringing a tile from memory. More gain 3%, and take more memory."""
 
 _STATE_BYTES = 2 << 30  # over all threads; past it groups shrink, down to one run
 
@@ -192,7 +192,7 @@ def replay(coordinates: Array, paths: Array, eta_a: Array, a_steps: int) -> Arra
 
 def load_kernels() -> None:
     """Load or compile every kernel on the calling thread, where Ctrl-C can interrupt that."""
-    if add_fit.signatures and replay_tiles.signatures:
+    if add_fit.overloads and replay_tiles.overloads:
         return
     pixels = np.ones((1, 1), np.float32)
     problem, rules = (
