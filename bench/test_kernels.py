@@ -1,7 +1,11 @@
 """Throughput of each pass, beside the same step in eager PyTorch."""
 
+import json
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -13,6 +17,7 @@ from edaa_kernels.contract import Problem, Schedule
 from edaa_kernels.cpu import solver as cpu
 from edaa_kernels.gpu import batch as launchers
 from edaa_kernels.gpu import solver as gpu
+from edaa_kernels.gpu.measure import pass_seconds
 from edaa_kernels.gpu.plan import Device, blocks, make_plan
 from edaa_kernels.threads import default_threads
 from edaa_triton._fit.edaa.starts import DrawnStarts
@@ -100,15 +105,6 @@ def synchronised(function, repeats=20):
     )
 
 
-def gpu_pass(problem, schedule, which, device):
-    plan = make_plan(device, *problem.coordinates.shape, schedule.p, RUNS)
-    batch, _ = gpu._Solver(problem, STARTS, schedule, plan, device).start(range(RUNS))
-    batch.iterate(0)
-    if which == "A":
-        return lambda: synchronised(lambda: batch.a_pass(batch.path[0])), batch.run_blocks
-    return lambda: synchronised(batch.b_pass), blocks(batch.n_columns, plan.b.columns)
-
-
 def sgemm_rate():
     square = np.ones((2048, 2048), np.float32)
     return 2 * 2048**3 / min(seconds(np.matmul, square, square) for _ in range(5))
@@ -123,8 +119,9 @@ def test_pass(benchmark, record, name, which, backend):
         if backend == "cpu":
             timer, reads_of_z = cpu_pass(problem, schedule, which, pool)
         else:
-            device = real_gpu()
-            timer, reads_of_z = gpu_pass(problem, schedule, which, device)
+            device, n, reads_of_z = real_gpu(), X.shape[1], 1
+            plan = gpu.plan_for(device, n, RANK, schedule.p, RUNS)
+            timer = partial(pass_seconds, which, plan, n, RUNS, device)
             X = X.to(device.torch_name)
         ours = min(once(benchmark, lambda: [timer() for _ in range(9)]))
     eager = eager_pass(X, schedule.p, which)
@@ -154,8 +151,8 @@ def test_counts_per_iteration(benchmark, record, name, monkeypatch):
         monkeypatch.setattr(launchers, kernel, Noted())
     plan = make_plan(Device("meta", "A100", "nvidia", 80, 108, 166_912), n, RANK, p, RUNS)
     batch = launchers.Batch(plan, schedule, torch.empty(plan.padded, RANK, device="meta"), n, RUNS)
-    batch.iterate(0)
-    a, b = cost("A", n, p, launches[0][0]), cost("B", n, p, launches[2][0])
+    batch.iterate()
+    a, b = cost("A", n, p, launches[1][0]), cost("B", n, p, launches[3][0])
     partial_sums = 2 * 4 * RUNS * p * RANK * (plan.a.splits + 5 * plan.b.splits)
     ours = len(launches), a[0] + 5 * b[0], a[1] + 5 * b[1] + partial_sums
     state = plain_loop.start(X, p, 1)
@@ -171,4 +168,26 @@ def test_counts_per_iteration(benchmark, record, name, monkeypatch):
                 "MB": moved / 1e6,
             },
         )
-    assert len(launches) == 12
+    assert len(launches) == 13
+
+
+# Counted in the same way at commit ac50d10.
+RELEASED_A = {1: 59.6, 2: 94.5, 3: 200.5, 4: 200.5} | dict.fromkeys(range(5, 9), 418)
+
+
+@pytest.mark.parametrize("p", RELEASED_A)
+def test_instructions_in_the_inner_loops(benchmark, record, p):
+    """Counted in the sm_80 machine code. An A step takes p exponentials for a pixel of a run."""
+    command = [sys.executable, "-m", "tests.gpu.compile_launches", "sm_80", f"{p},{RANK}"]
+    compiling = os.environ | {"TRITON_INTERPRET": "0"}
+    said = once(benchmark, lambda: subprocess.check_output(command, env=compiling))
+    kernels = {kernel["kernel"]: kernel for kernel in json.loads(said)}
+    a, b = kernels["a_pass_kernel"], kernels["b_pass_kernel"]
+    (length, exponentials), (tile, _) = a["loops"][0], b["loops"][0]
+    step, spilled = length * p / exponentials, sum(kernel["stack"] for kernel in kernels.values())
+    row = {"p": p, "A step": step, "Of the first release": step / RELEASED_A[p]}
+    row |= {"A registers": a["registers"], "B tile": tile, "B registers": b["registers"]}
+    record("instructions", row | {"Spilled bytes": spilled})
+    assert step <= RELEASED_A[p] / 3
+    assert tile <= 650
+    assert spilled == 0

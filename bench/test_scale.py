@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import edaa_triton as edaa
+from edaa_triton._cli.main import main
 from edaa_triton.synthetic import make_scene
 
 from . import scenes
@@ -97,24 +98,50 @@ def test_ten_times_the_pixels(benchmark, record, tmp_path):
     assert rows[0]["Seconds"] <= 10 * usual
 
 
-def test_two_workers_against_one(benchmark, record, tmp_path):
+def on_workers(count, work):
+    """What work(client) returns."""
     distributed = pytest.importorskip("distributed")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        mock.patch.dict(os.environ),  # Dask leaves thread limits in it, for later benchmarks
+        distributed.LocalCluster(n_workers=count, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        return work(client)
+
+
+def two_against_one(benchmark, record, name, work):
+    one, two = once(benchmark, lambda: (on_workers(1, work), on_workers(2, work)))
+    row = {"Work": name, "One worker, s": one, "Two workers, s": two}
+    record("workers", row | {"Ratio": one / two, "Target": "1.8"})
+    assert one / two >= 1.8
+
+
+def test_two_workers_on_one_scene(benchmark, record, tmp_path):
     np.save(tmp_path / "scene.npy", scenes.urban_size().X.T.reshape(307, 307, -1))
     scene = edaa.read(tmp_path / "scene.npy")
 
-    def timed(workers):
-        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with (
-            distributed.LocalCluster(n_workers=workers, **options) as cluster,
-            cluster.get_client() as client,
-        ):
-            edaa.unmix(scene, P, n_runs=4, n_iter=2, backend="cpu", client=client)
-            return seconds(edaa.unmix, scene, P, method="edaa", backend="cpu", client=client)
+    def timed(client):
+        edaa.unmix(scene, P, n_runs=4, n_iter=2, backend="cpu", client=client)
+        return seconds(edaa.unmix, scene, P, method="edaa", backend="cpu", client=client)
 
-    with mock.patch.dict(os.environ):  # Dask leaves thread limits in it, for later benchmarks
-        one, two = once(benchmark, lambda: (timed(1), timed(2)))
-    record(
-        "workers",
-        {"One worker, s": one, "Two workers, s": two, "Ratio": one / two, "Target": "1.6"},
-    )
-    assert one / two >= 1.6
+    two_against_one(benchmark, record, "The Urban-size scene", timed)
+
+
+def test_two_workers_on_a_campaign(benchmark, record, tmp_path):
+    paths = [str(tmp_path / f"{number}.npy") for number in range(6)]
+    for path, rows in zip(
+        paths, np.split(make_scene(3000, 500, P, bands=200).data, 6), strict=True
+    ):
+        np.save(path, rows)
+
+    def campaign(client, *more):
+        flags = ["-p", str(P), "-o", str(tmp_path / "out"), "--overwrite", "--method", "edaa", "-q"]
+        flags += ["--backend", "cpu", "--scheduler", client.scheduler.address]
+        assert main(["unmix", *more, *flags]) == 0
+
+    def timed(client):
+        campaign(client, *paths[:2], "--n-runs", "4", "--n-iter", "2")
+        return seconds(campaign, client, *paths)
+
+    two_against_one(benchmark, record, "Six scenes of 500 x 500 x 200, to their folders", timed)
