@@ -135,6 +135,13 @@ def test_cleaning_is_stored_with_the_model_and_repeated(tmp_path):
     assert metrics.score(None, applied.fractions(), None, other_true).rmse < 1
 
 
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_a_few_spectra_with_little_noise_get_the_smallest_simplex(seed):
+    X, _, true = raman(seed)
+    result = edaa.unmix(X, 3, band_axis=1, method="cone")
+    assert metrics.score(None, result.fractions(), None, true).rmse < 0.5
+
+
 def test_despiking_leaves_real_peaks_even_if_they_are_narrow():
     x = np.arange(60.0)
     narrow = 20 + 1000 * np.exp2(-((x - 30) ** 2))[None]

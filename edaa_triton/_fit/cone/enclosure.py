@@ -16,6 +16,7 @@ _USUAL_OVERSHOOT = 0.9
 _PRESSURE, _ROUNDS, _ITERATIONS = 0.1, 2, 100
 _THIN = 2.5  # in standard deviations of the noise: the faces of a thinner simplex cannot be seen
 _SOFTNESS = 100.0
+_STIFF = 1e3  # a variance of the pixels, against that of the noise
 _POLISH_STEPS, _MOMENTUM = 60, 0.9
 
 
@@ -97,6 +98,10 @@ class Enclosure:
 
     def vertices(self) -> Array:
         e, pressure = self.start, _PRESSURE
+        # With little noise the faces are so stiff that the search stalls, far from the smallest
+        # simplex. So it comes down from the pressure that noisier pixels would have.
+        for power in range(int(np.log10(self.signal.max() / _STIFF + 1)), 0, -1):
+            e = self._squeezed(e, pressure * 10.0**power)
         for _ in range(_ROUNDS):
             e = self._squeezed(e, pressure)
             pressure *= np.clip((_USUAL_OVERSHOOT / (self._overshoot + 1e-9)) ** 2, 0.25, 4)
