@@ -11,8 +11,6 @@ from .._run.executor import thread_map
 _MOST_BANDS_FOR_COVARIANCE = 1024
 _SPARE_AXES = 16
 _POWER_ITERATIONS = 4
-_FEWEST_VALUES_FOR_FLOAT32 = 8_000_000  # many blocks, whose rounding errors average out
-_FAINT = 1e-5  # of the first axis's variance: a thousand times that error
 
 
 def row_blocks(pixels: Array) -> list[slice]:
@@ -27,23 +25,11 @@ def sum_over_blocks(function: Callable[[Array], Array], pixels: Array, threads: 
     return np.asarray(sum(thread_map(term, row_blocks(pixels), threads)))
 
 
-def _scatter_axes(pixels: Array, count: int, threads: int) -> tuple[Array, Array]:
-    """Products in float32 take half the time, and serve unless a wanted axis is very faint."""
-    if pixels.size >= _FEWEST_VALUES_FOR_FLOAT32:
-        blocks = [pixels[rows] for rows in row_blocks(pixels)]
-        scatter = sum(thread_map(lambda x: (x.T @ x).astype(np.float64), blocks, threads))
-        variances, axes = np.linalg.eigh(np.asarray(scatter))
-        if variances[-count] > _FAINT * variances[-1]:
-            return variances, axes
-    variances, axes = np.linalg.eigh(sum_over_blocks(lambda x: x.T @ x, pixels, threads))
-    return variances, axes
-
-
 def principal_axes(pixels: Array, count: int, threads: int) -> tuple[Array, Array]:
     """The leading axes as (bands, count), and the standard deviation along each."""
     bands = pixels.shape[1]
     if bands <= max(_MOST_BANDS_FOR_COVARIANCE, count + _SPARE_AXES):
-        variances, axes = _scatter_axes(pixels, count, threads)
+        variances, axes = np.linalg.eigh(sum_over_blocks(lambda x: x.T @ x, pixels, threads))
     else:  # subspace iteration, which never forms the bands x bands covariance
         image = np.random.default_rng(0).standard_normal((bands, count + _SPARE_AXES))
         basis = np.empty_like(image)

@@ -7,7 +7,6 @@ import pytest
 
 import edaa_triton as edaa
 from edaa_triton import metrics
-from edaa_triton._fit.axes import principal_axes
 from edaa_triton._fit.settings import Settings
 from edaa_triton._run import executor
 from edaa_triton._scene import blocks
@@ -81,12 +80,3 @@ def test_work_that_cannot_fit_is_refused_with_its_size_and_the_way_out(matrix, m
         MemoryError, match=r"500,000,000 pixels .* GB of memory, and 8 GB .* sample="
     ):
         edaa.unmix(endless, 3, sample=None)
-
-
-@pytest.mark.parametrize("noise", [1e-2, 1e-6])
-def test_the_axes_of_a_large_sample_are_those_of_float64(noise):
-    rng = np.random.default_rng(0)
-    pixels = rng.normal(size=(140_000, 3)) @ rng.normal(size=(3, 60)) / 8
-    pixels = (pixels + noise * rng.normal(size=pixels.shape)).astype(np.float32)
-    exact = np.linalg.svd(pixels.astype(np.float64), compute_uv=False) / np.sqrt(len(pixels))
-    np.testing.assert_allclose(principal_axes(pixels, 32, 2)[1], exact[:32], rtol=1e-3)

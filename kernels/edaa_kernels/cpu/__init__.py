@@ -1,4 +1,9 @@
-"""The kernels in Numba. Each is imported on first use, since importing Numba is slow."""
+"""The kernels in Numba. Each is imported on first use, since importing Numba is slow.
+
+The symmetry of a run's start breaks on differences near float32's rounding, and an unstable run
+amplifies them. Another order of operations for a pixel, or another exp2, moves the endmembers of
+about one seed in seven by over 1e-3. `bench/test_first_release.py` watches for that.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -17,6 +17,10 @@ from .target import LANES, TILE
 from .vector import WIDTH
 
 
+def _total(shares: list[Value]) -> Value:
+    return reduce(add, shares[:-1], shares[-1])
+
+
 class _Run:
     """One run's rows of a tile. Row j of an array is TILE values after row j - 1."""
 
@@ -42,7 +46,7 @@ class _Run:
         code, p, most = self.code, self.p, SUMS // ACROSS
         with code.loop(TILE, ACROSS * LANES) as pixel:
             a, lanes = self.a + pixel, range(0, ACROSS * LANES, LANES)
-            scales = [reduce(add, self._rows(a + i)).apply(reciprocal) for i in lanes]
+            scales = [_total(self._rows(a + i)).apply(reciprocal) for i in lanes]
             for first in range(0, p - 1, most):
                 rows = range(first, min(first + most, p - 1))
                 pulls = [[code.variable(code.zeros(LANES)) for _ in lanes] for _ in rows]
@@ -58,7 +62,7 @@ class _Run:
     def normalise(self, live: Value) -> None:
         with self.code.loop(TILE, LANES) as pixel:
             a = self._rows(self.a + pixel)
-            scale = reduce(add, a).apply(reciprocal) * (live + pixel).load(LANES)
+            scale = _total(a).apply(reciprocal) * (live + pixel).load(LANES)
             for j, share in enumerate(a):
                 (self.a + pixel + j * TILE).store(share * scale)
 

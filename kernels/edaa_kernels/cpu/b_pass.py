@@ -18,29 +18,16 @@ _TOO_HEAVY = np.float32(2.0 ** (EXP2_LIMIT - 30))
 
 
 @helper
-def _raise_shift(
-    group: Group, part: int, tile: int, column: int, z: Array, weights: Array
-) -> float:
-    """The rescaling of an online softmax. It is rare, as the shift starts from a good guess.
-
-    Weighs the tile again, and returns the sum of its weights.
-    """
+def _raise_shift(group: Group, part: int, tile: int, column: int, products: Array) -> None:
+    """The rescaling of an online softmax. It is rare, as the shift starts from a good guess."""
     top = np.float32(NOTHING)
     for pixel in range(TILE):
-        logit = group.log_b0[tile, column, pixel]
-        for k in range(len(z)):
-            logit += group.w[column, k] * z[k, pixel]
-        weights[pixel], top = logit, max(top, logit)
-    mass = 0.0
-    for pixel in range(TILE):
-        weights[pixel] = 2.0 ** max(weights[pixel] - top, -EXP2_LIMIT)
-        mass += weights[pixel]
+        top = max(top, products[pixel] + group.log_b0[tile, column, pixel])
     factor = 2.0 ** np.float64(group.part_shift[part, column] - top)
     group.part_shift[part, column] = top
     group.part_total[part, column] *= factor
     for k in range(group.part_moment.shape[2]):
         group.part_moment[part, column, k] *= factor
-    return mass
 
 
 @helper
@@ -72,7 +59,11 @@ def b_pass(tiles: Tiles, group: Group, scratch: Scratch, part: int) -> None:
             for i in range(n):
                 at, mass = np.uintp(rows[i]), masses[i]
                 if not mass < _TOO_HEAVY:
-                    mass = np.float32(_raise_shift(group, part, tile, rows[i], z, weights[i]))
+                    call(code.products, (weights[i], w, z, rows[i:], 1, rank, 0, False, z))
+                    _raise_shift(group, part, tile, rows[i], weights[i])
+                    again = weights[i], masses[i:], w, z, log_b0, shifts, rows[i:], 1, rank, 0, z
+                    call(code.weights, again)
+                    mass = masses[i]
                 totals[at] += mass
                 log_mass[at] = log2_above(mass) + shifts[at]
             call(code.moments, (moment, weights, by_pixel, rows, n, width, ahead(by_pixel, start)))

@@ -10,11 +10,10 @@ from .target import AVX512
 EXP2_LIMIT = 60.0
 """exp2 clamps at minus this, so a product of two results is never denormal, which is slow."""
 
-# Minimax fits of 2^x, exact at 0, highest power first. Relative error 1e-7.
+# A minimax fit of 2^x, exact at 0, highest power first. Relative error 1e-7.
 _ABOUT_ZERO = (1.3264727e-3, 9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0)
-_ZERO_TO_ONE = (1.8671301e-3, 9.0170303e-3, 5.5799913e-2, 2.4016445e-1, 6.9315131e-1, 1.0)
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits
-_QUIET_FLOOR, _USUAL_ROUNDING = 9, 4  # AVX-512's rounding modes
+_QUIET_NEAREST, _USUAL_ROUNDING = 8, 4  # AVX-512's rounding modes
 
 _I32 = ir.IntType(32)
 
@@ -79,11 +78,7 @@ def minimum(builder: Any, a: Any, b: Any) -> Any:
 
 
 def reciprocal(builder: Any, x: Any) -> Any:
-    """A division takes AVX-512 several times as long as an estimate and one of Newton's steps."""
-    if not AVX512:
-        return builder.fdiv(_constant(x, 1), x)
-    guess = _avx512(builder, "rcp14", [x])
-    return fma(builder, guess, fma(builder, builder.fneg(x), guess, _constant(x, 1)), guess)
+    return builder.fdiv(_constant(x, 1), x)
 
 
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
@@ -94,12 +89,12 @@ def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
 
 
 def exp2(builder: Any, x: Any) -> Any:
-    """2^x, for x up to EXP2_LIMIT."""
+    """2^x, for x up to EXP2_LIMIT, with the same bits on either path."""
     x = maximum(builder, x, _constant(x, -EXP2_LIMIT))
     if AVX512:
-        fraction = _avx512(builder, "mask.reduce", [x], [_QUIET_FLOOR], [_USUAL_ROUNDING])
-        power = _polynomial(builder, fraction, _ZERO_TO_ONE)
-        return _avx512(builder, "mask.scalef", [power, x], after=[_USUAL_ROUNDING])
+        fraction = _avx512(builder, "mask.reduce", [x], [_QUIET_NEAREST], [_USUAL_ROUNDING])
+        factors = [_polynomial(builder, fraction, _ABOUT_ZERO), builder.fsub(x, fraction)]
+        return _avx512(builder, "mask.scalef", factors, after=[_USUAL_ROUNDING])
     rounded = builder.fadd(x, _constant(x, _ROUNDER))
     fraction = builder.fsub(x, builder.fsub(rounded, _constant(x, _ROUNDER)))
     integers = ir.VectorType(_I32, x.type.count)

@@ -112,17 +112,18 @@ def weights(
     with code.loop(TILE, ACROSS * LANES) as pixel, code.loop(count, most) as first:
         for height in code.cases(count - first, most):
             chosen = [rows[first + i] for i in range(height)]
-            lowered = [[code.zeros(LANES) - shifts[row].splat(LANES)] * ACROSS for row in chosen]
+            zeros = [[code.zeros(LANES)] * ACROSS] * height
             lefts = [w + row * rank for row in chosen]
             starts = [log_b0 + row * TILE + pixel for row in chosen]
             next_tile = [start + columns * TILE for start in starts]  # it has the same rows, mostly
-            block = _block(code, lowered, lefts, by_axis + pixel, (rank, TILE), cursor, next_tile)
+            block = _block(code, zeros, lefts, by_axis + pixel, (rank, TILE), cursor, next_tile)
             for i, (start, logits) in enumerate(zip(starts, block, strict=True)):
                 row = [logit + (start + j * LANES).load(LANES) for j, logit in enumerate(logits)]
                 _write([out + first * TILE + pixel + i * TILE], [row], adding=False)
     with code.loop(count) as number:
         cells = [out + number * TILE + pixel for pixel in range(0, TILE, ACROSS * LANES)]
-        row = [cell.load(ACROSS * LANES).apply(exp2_or_huge) for cell in cells]
+        shift = shifts[rows[number]].splat(ACROSS * LANES)
+        row = [(cell.load(ACROSS * LANES) - shift).apply(exp2_or_huge) for cell in cells]
         for cell, weight in zip(cells, row, strict=True):
             cell.store(weight)
         (masses + number).store(reduce(add, row).apply(lane_sum))
