@@ -51,7 +51,10 @@ def fit(device, n, rank, p, runs, n_iter):
     X, starts = random_case(n, rank, p, runs)
     starts.gamma[0] = 8
     problem = problem_of(X)
-    found = solver.solve(problem, starts, range(runs), Schedule(p, n_iter, 5, 5), device, float)
+    try:
+        found = solver.solve(problem, starts, range(runs), Schedule(p, n_iter, 5, 5), device, float)
+    except FloatingPointError:
+        return np.inf
     a = solver.replay(problem.coordinates, found.path, found.eta_a, 5, device)
     errors = []
     for run, (U, gamma) in enumerate(zip(starts.draws, starts.gamma, strict=True)):

@@ -117,6 +117,12 @@ def test_auto_warns_and_uses_the_cpu_when_the_gpu_fails(
         assert edaa.unmix(matrix, 3, n_runs=1, n_iter=1).backend == "cpu"
 
 
+def test_a_gpu_that_gives_nan_is_named_as_the_cause(pretend_gpu, matrix, monkeypatch):
+    monkeypatch.setattr(Batch, "b_pass", lambda batch, step: batch.e.fill_(np.nan))
+    with pytest.raises(edaa.BackendError, match="NaN or infinity on a GPU"):
+        edaa.unmix(matrix, 3, n_runs=1, n_iter=1, backend="triton")
+
+
 def test_auto_leaves_the_gpu_alone_where_the_cpu_finishes_first(pretend_gpu, matrix, monkeypatch):
     monkeypatch.setattr(choice, "_WORTH_A_GPU", 1e12)
     monkeypatch.setattr(devices, "driver_present", lambda: pytest.fail("the GPU was started"))

@@ -80,6 +80,8 @@ class Solver:
         batch.log_b0[:, :n] *= START_SPREAD * LOG2_E
         batch.b_pass(step=False)
         first_e = batch.e[:, :rank].cpu().numpy().reshape(len(runs), p, rank)
+        if not np.isfinite(first_e).all():
+            raise FloatingPointError(f"the kernels gave NaN or infinity on {self.device.name}")
         eta_a, eta_b = step_sizes(self.problem, first_e, self.starts.gamma[list(runs)])
         batch.eta_a.copy_(torch.from_numpy(eta_a * LOG2_E))
         batch.eta_b.copy_(torch.from_numpy(eta_b * LOG2_E))
