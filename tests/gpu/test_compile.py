@@ -36,7 +36,7 @@ def test_a_small_and_a_large_p_fit_the_device(target):
 @pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_launch_fits_the_device(target):
-    check(target, [1, 2, 4, 6, 8, 12, 17, 64], [(3, 8), (4, 285)])
+    check(target, [1, 2, 4, 6, 8, 9, 12, 17, 24, 64], [(3, 8), (4, 285)])
 
 
 @pytest.mark.parametrize("target", TARGETS)
