@@ -38,11 +38,14 @@ def launched(monkeypatch):
 if not triton.knobs.runtime.interpret:
 
     def test_the_checker_also_runs_on_a_machine_with_a_gpu():
-        python("-m", "pytest", "-q", __file__, TRITON_INTERPRET="1")
+        python("-m", "pytest", "-q", "-m", "", __file__, TRITON_INTERPRET="1")
 
 
 @interpreted
-@pytest.mark.parametrize("size", [*AWKWARD, (193, 20, 3, 23)])
+@pytest.mark.parametrize(
+    "size",
+    [*AWKWARD, pytest.param((193, 20, 3, 23), marks=[pytest.mark.slow, pytest.mark.sampled])],
+)
 def test_every_access_is_in_bounds_written_and_unshared(size, launched):
     assert_matches_reference(
         lambda *a: solver.solve(*a, SMALL_GPU, lambda done: None),

@@ -143,6 +143,8 @@ def test_a_saved_model_does_not_start_the_gpu_for_a_small_scene(
     )
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_the_gpu_is_tested_at_the_jobs_own_p(pretend_gpu, matrix, monkeypatch):
     a_pass = Batch.a_pass
 

@@ -40,6 +40,8 @@ def test_a_damaged_file_of_tiles_is_named_and_passed_over(device, damage):
     assert (plan.a.tile, plan.b.tile) == default_tiles(device, 999, 3, 50)
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_the_fastest_tile_that_fits_and_is_right_wins(device, monkeypatch):
     def clock(which, plan, *_):
         tile = plan.a.tile if which == "A" else plan.b.tile
@@ -59,6 +61,8 @@ def test_the_fastest_tile_that_fits_and_is_right_wins(device, monkeypatch):
     assert {"gives other results", "OutOfResources"} < {trial.verdict for trial in trials}
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_check_tunes_and_prints_tables_that_add_up(device, edaa_cli, monkeypatch):
     monkeypatch.setattr(check, "_gpu_to_time", lambda option: device)
     for module, sizes in {
