@@ -106,9 +106,12 @@ def _a_shape(p: int, precision: str) -> tuple[int, int, int]:
     """The largest (pixels, columns, warps) that compiles without spills."""
     if p > 32:
         return 16, 64, 8
-    if precision == "ieee":  # these products take more registers than the tensor cores' do
-        return (16, 32, 4) if p > 16 else (64 if 2 < p <= FEW_SLOTS else 32, 16, 4)
-    return (32, 32, 4) if p > 16 else (64, 32 if p in (5, 6) else 16, 4)
+    plain = precision == "ieee"  # these products take more registers than the tensor cores' do
+    if p > 16:
+        return (16 if plain else 32), 32, 4
+    if plain:
+        return (64 if 2 < p <= FEW_SLOTS else 32), 16, 4
+    return 64, (32 if p in (5, 6) else 16), 4
 
 
 def default_tiles(device: Device, n_pixels: int, p: int, n_runs: int) -> Tiles:
