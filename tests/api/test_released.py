@@ -15,7 +15,16 @@ from edaa_triton._cli.parser import make_parser
 
 from ..helpers import STORED, close
 
-RELEASED = json.loads((STORED / "released_interface.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(STORED.glob("interface_*.json"))]
+
+
+def released(kind):
+    """Each release's entries of one kind, as pairs of a name and what was promised of it."""
+    return [
+        pytest.param(name, promised, id=f"{number}-{name}")
+        for number, release in enumerate(RELEASES, 1)
+        for name, promised in release[kind].items()
+    ]
 
 
 def public(name):
@@ -24,38 +33,39 @@ def public(name):
     return operator.attrgetter(name)(edaa)
 
 
-def test_every_released_name_is_still_exported():
-    assert set(RELEASED["names"]) <= {name for name in edaa.__all__ if getattr(edaa, name)}
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_is_still_exported(release):
+    assert set(release["names"]) <= {name for name in edaa.__all__ if getattr(edaa, name)}
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_released_arguments_keep_their_place_and_default(name):
+@pytest.mark.parametrize(("name", "arguments"), released("calls"))
+def test_released_arguments_keep_their_place_and_default(name, arguments):
     now = {
         p.name: [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
         for p in inspect.signature(public(name)).parameters.values()
         if p.name != "self"
     }
-    for place, (argument, kind, default) in enumerate(RELEASED["calls"][name]):
+    for place, (argument, kind, default) in enumerate(arguments):
         assert now[argument][1] == kind
         assert default is None or now[argument][2] == default
         assert kind == "KEYWORD_ONLY" or list(now)[place] == argument
-    added = now.keys() - {argument for argument, *_ in RELEASED["calls"][name]}
+    added = now.keys() - {argument for argument, *_ in arguments}
     assert [argument for argument in added if now[argument][2] is None] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["members"])
-def test_released_members_are_still_there(name):
+@pytest.mark.parametrize(("name", "members"), released("members"))
+def test_released_members_are_still_there(name, members):
     result = edaa.load(STORED / "version_1")
     holder = {"Unmixing": result, "Uncertainty": result.uncertainty}.get(name) or public(name)
     present = {*dir(holder), *getattr(holder, "__annotations__", ())}
-    assert set(RELEASED["members"][name]) <= present
+    assert set(members) <= present
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_released_flags_and_their_choices_are_still_there(command):
+@pytest.mark.parametrize(("command", "flags"), released("flags"))
+def test_released_flags_and_their_choices_are_still_there(command, flags):
     actions = make_parser()._subparsers._group_actions[0].choices[command]._actions
     now = {flag: action.choices or () for action in actions for flag in action.option_strings}
-    for flag, choices in RELEASED["flags"][command].items():
+    for flag, choices in flags.items():
         assert set(choices) <= set(now[flag])
 
 
