@@ -20,10 +20,15 @@ from edaa_kernels.contract import (
 )
 from edaa_kernels.gpu import device as gpu
 from edaa_kernels.gpu.plan import Device
+from edaa_kernels.plain_ridge import plain_ridge_amounts
 
 from .._base.errors import BackendError
 from .._base.words import count
 from .executor import Place
+
+NO_TRITON_FOR_CLASSES = (
+    "backend='triton' has no kernel for classes. Leave it out, or use backend='cpu'."
+)
 
 
 class Backend(Protocol):
@@ -39,6 +44,9 @@ class Backend(Protocol):
 
     def cone(self, grams: Array, products: Array) -> Array:
         """Non-negative least squares (K, p, N), from K Gram matrices and the inner products."""
+
+    def ridge(self, spectra: Array, targets: Array) -> Array:
+        """Non-negative ridge regression (N, n) of targets (N, d) on spectra (n, d)."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,9 @@ class _Reference:
                 out[:, pixel] = nnls(lower.T, x, maxiter=100 * len(x))[0]
         return amounts
 
+    def ridge(self, spectra: Array, targets: Array) -> Array:
+        return plain_ridge_amounts(spectra, targets)
+
 
 @cache  # once for a process
 def _say_compiling() -> None:
@@ -126,8 +137,10 @@ class _Cpu:
         return cast(Array, self._solver().replay(coordinates, paths, eta_a, a_steps))
 
     def cone(self, grams: Array, products: Array) -> Array:
-
         return cpu.cone_amounts(grams, products)
+
+    def ridge(self, spectra: Array, targets: Array) -> Array:
+        return cpu.ridge_amounts(spectra, targets)
 
 
 class _Triton:
@@ -147,6 +160,9 @@ class _Triton:
 
     def cone(self, grams: Array, products: Array) -> Array:
         return self.solver.cone_amounts(grams, products, self.device)
+
+    def ridge(self, spectra: Array, targets: Array) -> Array:
+        raise BackendError(NO_TRITON_FOR_CLASSES)
 
 
 def load_backend(name: str, place: Place) -> Backend:

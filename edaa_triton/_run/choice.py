@@ -102,8 +102,10 @@ def choose_backend(asked: str, shape: Shape | None, place: Place) -> tuple[str, 
 
 
 def backend_for(asked: str, method: str, place: Place) -> Backend:
-    """A pixel takes the cone method so little work that a GPU cannot repay its start."""
-    name = "cpu" if (asked, method) == ("auto", "cone") else choose_backend(asked, None, place)[0]
+    """Only the paper's method has work for each pixel that repays a GPU's start."""
+    if asked == "auto" and method != "edaa":
+        return load_backend("cpu", place)
+    name = choose_backend(asked, None, place)[0]
     return load_backend(name, place)
 
 

@@ -12,10 +12,18 @@ if TYPE_CHECKING:
     from .cells import add_to_cells, find_cells, grow_tree
     from .cone import cone_amounts
     from .hull import step_archetypes
+    from .ridge import ridge_amounts
 
-__all__ = ["add_to_cells", "cone_amounts", "find_cells", "grow_tree", "step_archetypes"]
+__all__ = [
+    "add_to_cells",
+    "cone_amounts",
+    "find_cells",
+    "grow_tree",
+    "ridge_amounts",
+    "step_archetypes",
+]
 
-_HOMES = {"cone_amounts": "cone", "step_archetypes": "hull"}
+_HOMES = {"cone_amounts": "cone", "ridge_amounts": "ridge", "step_archetypes": "hull"}
 
 
 def __getattr__(name: str) -> Any:

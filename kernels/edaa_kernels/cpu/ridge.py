@@ -1,0 +1,279 @@
+"""Non-negative ridge regression on a whole library, for a vector of pixels at once.
+
+Each pixel's target t, of d values, gets the amounts b >= 0 of n spectra S (n, d) that minimise
+
+    |t - b S|^2 + |b|^2.
+
+A library may have far more spectra than dimensions, so the problem is solved through its dual. At
+the optimum b = max(S r, 0), where the residual r = t - b S has only d values. That r minimises
+
+    f(r) = |r|^2 / 2 - t . r + |max(S r, 0)|^2 / 2.
+
+A spectrum's score is its entry of S r, and it is active while that is positive. f is convex, and
+quadratic for as long as the active spectra stay the same. So Newton's method ends with the first
+step that does not change them. A step takes about n d^2 / 2 multiplications.
+
+Each lane of a vector works on one pixel, and takes the next as soon as its own has converged. No
+value passes between lanes, so a pixel's answer does not depend on its neighbours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..contract import Array
+from ..plain_ridge import plain_ridge_amounts
+from .target import helper, kernel, read_only, round_up
+from .tiles import aligned_zeros
+from .vector import WIDTH, absolute, fma, if_below, load, maximum, minimum, splat, store
+
+# Rows of a product that are summed together. The sums of a third would not fit in AVX2's registers.
+_ROWS = 2
+
+# Refinements of a step's length. Each costs about a twentieth of the step, and a fourth saves none.
+_LINE_SEARCH_ROUNDS = 3
+
+# The length of a step, as a multiple of Newton's, is at most this, and shrinks at most this much in
+# one refinement. The limits only keep a refinement from overshooting wildly.
+_LONGEST_STEP = 2.0
+_FASTEST_SHRINKING = 0.01
+
+# Float32 gets a step right to about a thousandth. So the last step must move the amounts by less
+# than this share of their sum, and what it gets wrong is then negligible.
+_SMALL_STEP = 0.1
+
+# A step that moves the amounts by less than this share ends the work even if the active spectra
+# changed: rounding can switch a spectrum whose score is zero on and off for ever.
+_NEGLIGIBLE_STEP = 2e-5
+
+# Five or six steps are usual. The line search is inexact, so a rare pixel goes round in a circle.
+# After this many steps it is handed to the plain solver, which is slow but always ends.
+_MOST_STEPS = 50
+
+
+class _Library(NamedTuple):
+    """The spectra in the layouts that the products need. Rows of zeros pad each to `_ROWS`."""
+
+    by_spectrum: Array  # (n, d)
+    by_dimension: Array  # (d, n)
+    outer: Array  # (d (d + 1) / 2, n): the lower triangle of each spectrum's outer product
+
+
+class _Lanes(NamedTuple):
+    """The pixels under way. Each array has one column for each lane."""
+
+    pixel: Array  # (WIDTH,): which pixel the lane works on, or -1
+    steps_taken: Array  # (WIDTH,)
+    converged: Array  # (1, WIDTH): 1 or 0
+    target: Array  # (d, WIDTH)
+    residual: Array  # (d, WIDTH)
+    step: Array  # (d, WIDTH)
+    scores: Array  # (n, WIDTH)
+    score_steps: Array  # (n, WIDTH): how a whole step changes the scores
+    amounts: Array  # (n, WIDTH)
+    active: Array  # (n, WIDTH): 1 or 0
+    hessian: Array  # (d (d + 1) / 2, WIDTH): its lower triangle, row by row
+    scratch: Array  # (d, WIDTH)
+
+
+@helper
+def _multiply(left: Array, right: Array, out: Array) -> None:
+    """out = left @ right, for left (rows, depth) and right (depth, WIDTH)."""
+    for row in range(0, len(left), _ROWS):
+        upper = left[row]
+        lower = left[row + 1]
+        upper_sum = splat(0)
+        lower_sum = splat(0)
+        for k in range(len(upper)):
+            values = load(right, (k, 0))
+            upper_sum = fma(splat(upper[k]), values, upper_sum)
+            lower_sum = fma(splat(lower[k]), values, lower_sum)
+        store(out, (row, 0), upper_sum)
+        store(out, (row + 1, 0), lower_sum)
+
+
+@helper
+def _solve(lower: Array, x: Array, scaled_row: Array, d: int) -> None:
+    """Overwrite x with the solution of (I + H) y = x. `lower` is the packed triangle of H.
+
+    It factors I + H = L D L^T in place, and leaves -L below the diagonal and 1 / D on it.
+    """
+    one = splat(1)
+    for i in range(d):
+        row_i = i * (i + 1) // 2
+        pivot = load(lower, (row_i + i, 0)) + one
+        right = load(x, (i, 0))
+        for j in range(i):
+            row_j = j * (j + 1) // 2
+            scaled = load(lower, (row_i + j, 0))  # becomes L[i, j] D[j]
+            for k in range(j):
+                scaled = fma(load(scaled_row, (k, 0)), load(lower, (row_j + k, 0)), scaled)
+            minus_l = splat(0) - scaled * load(lower, (row_j + j, 0))
+            store(scaled_row, (j, 0), scaled)
+            store(lower, (row_i + j, 0), minus_l)
+            pivot = fma(scaled, minus_l, pivot)
+            right = fma(load(x, (j, 0)), minus_l, right)
+        store(lower, (row_i + i, 0), one / maximum(pivot, one))  # only rounding gives less than 1
+        store(x, (i, 0), right)
+    for i in range(d - 1, -1, -1):
+        value = load(x, (i, 0)) * load(lower, (i * (i + 1) // 2 + i, 0))
+        for k in range(i + 1, d):
+            value = fma(load(lower, (k * (k + 1) // 2 + i, 0)), load(x, (k, 0)), value)
+        store(x, (i, 0), value)
+
+
+@helper
+def _find_step(library: _Library, lanes: _Lanes, n: int, d: int) -> None:
+    """Newton's step solves (I + S_active^T S_active) step = t - r - b S."""
+    zero = splat(0)
+    _multiply(library.by_spectrum, lanes.residual, lanes.scores)
+    for i in range(n):
+        score = load(lanes.scores, (i, 0))
+        store(lanes.amounts, (i, 0), maximum(score, zero))
+        store(lanes.active, (i, 0), if_below(zero, score, splat(1), zero))
+
+    _multiply(library.by_dimension, lanes.amounts, lanes.scratch)
+    for k in range(d):
+        explained = load(lanes.target, (k, 0)) - load(lanes.residual, (k, 0))
+        store(lanes.step, (k, 0), explained - load(lanes.scratch, (k, 0)))
+
+    _multiply(library.outer, lanes.active, lanes.hessian)
+    _solve(lanes.hessian, lanes.step, lanes.scratch, d)
+    _multiply(library.by_spectrum, lanes.step, lanes.score_steps)
+
+
+@helper
+def _take_step(lanes: _Lanes, n: int, d: int) -> None:
+    """Move the residual to about the lowest point of f along the step, and judge convergence."""
+    zero = splat(0)
+    one = splat(1)
+    tiny = splat(1e-30)  # keeps a step of zero from giving NaN
+
+    # The part of f without the spectra has the slope `base_slope + length * base_curvature`.
+    base_slope = zero
+    base_curvature = tiny
+    for k in range(d):
+        step = load(lanes.step, (k, 0))
+        gradient = load(lanes.residual, (k, 0)) - load(lanes.target, (k, 0))
+        base_slope = fma(gradient, step, base_slope)
+        base_curvature = fma(step, step, base_curvature)
+
+    length = one
+    for _ in range(_LINE_SEARCH_ROUNDS):
+        slope = fma(length, base_curvature, base_slope)
+        curvature = base_curvature
+        for i in range(n):
+            change = load(lanes.score_steps, (i, 0))
+            score = fma(length, change, load(lanes.scores, (i, 0)))
+            active_change = if_below(zero, score, change, zero)
+            slope = fma(score, active_change, slope)
+            curvature = fma(active_change, active_change, curvature)
+        refined = maximum(length - slope / curvature, length * splat(_FASTEST_SHRINKING))
+        length = minimum(refined, splat(_LONGEST_STEP))
+
+    for k in range(d):
+        moved = fma(length, load(lanes.step, (k, 0)), load(lanes.residual, (k, 0)))
+        store(lanes.residual, (k, 0), moved)
+
+    # Where Newton's whole step keeps the active spectra, it has reached the optimum.
+    total = tiny
+    movement = zero
+    switched = zero
+    for i in range(n):
+        change = load(lanes.score_steps, (i, 0))
+        score = load(lanes.scores, (i, 0))
+        whole_step = score + change
+        amount = maximum(whole_step, zero)
+        total = total + amount
+        movement = movement + absolute(amount - load(lanes.amounts, (i, 0)))
+        is_active = if_below(zero, whole_step, one, zero)
+        switched = switched + absolute(is_active - load(lanes.active, (i, 0)))
+        store(lanes.amounts, (i, 0), amount)
+    allowed = if_below(switched, one, splat(_SMALL_STEP), splat(_NEGLIGIBLE_STEP))
+    store(lanes.converged, (0, 0), if_below(movement, allowed * total, one, zero))
+
+
+@kernel
+def _solve_pixels(
+    library: _Library, targets: Array, starts: Array, amounts: Array, lanes: _Lanes
+) -> None:
+    """Fill `amounts` (N, n). A pixel that does not converge gets NaN."""
+    n_pixels, n = amounts.shape
+    d = targets.shape[1]
+    taken = 0
+    finished = 0
+    while finished < n_pixels:
+        for lane in range(WIDTH):
+            if lanes.pixel[lane] < 0 and taken < n_pixels:
+                for k in range(d):
+                    lanes.target[k, lane] = targets[taken, k]
+                    lanes.residual[k, lane] = starts[taken, k]
+                lanes.pixel[lane] = taken
+                lanes.steps_taken[lane] = 0
+                taken += 1
+
+        _find_step(library, lanes, n, d)
+        _take_step(lanes, n, d)
+
+        for lane in range(WIDTH):
+            pixel = lanes.pixel[lane]
+            converged = lanes.converged[0, lane] > 0
+            lanes.steps_taken[lane] += 1
+            if pixel >= 0 and (converged or lanes.steps_taken[lane] == _MOST_STEPS):
+                for i in range(n):
+                    amounts[np.uintp(pixel), i] = lanes.amounts[i, lane] if converged else np.nan
+                lanes.pixel[lane] = -1
+                finished += 1
+
+
+def _padded(rows: Array) -> Array:
+    padded = np.zeros((round_up(len(rows), _ROWS), rows.shape[1]), np.float32)
+    padded[: len(rows)] = rows
+    return padded
+
+
+def _empty_lanes(n: int, d: int) -> _Lanes:
+    def rows(count: int) -> Array:
+        return aligned_zeros(round_up(count, _ROWS), WIDTH)
+
+    return _Lanes(
+        pixel=np.full(WIDTH, -1),
+        steps_taken=np.zeros(WIDTH, int),
+        converged=rows(1),
+        target=rows(d),
+        residual=rows(d),
+        step=rows(d),
+        scores=rows(n),
+        score_steps=rows(n),
+        amounts=rows(n),
+        active=rows(n),
+        hessian=rows(d * (d + 1) // 2),
+        scratch=rows(d),
+    )
+
+
+def ridge_amounts(spectra: Array, targets: Array) -> Array:
+    """The float32 amounts (N, n) of `spectra` (n, d) in `targets` (N, d) of norm 1 or so.
+
+    Their error grows with the norm of `spectra`: it is a millionth of their sum at 300, which is
+    usual for a class library, and a few ten-thousandths at 3,000.
+    """
+    n, d = spectra.shape
+    rows, columns = np.tril_indices(d)
+    outer = spectra.T[rows] * spectra.T[columns]
+    library = _Library(_padded(spectra), _padded(spectra.T), _padded(outer))
+
+    # Each pixel starts from the residual that it would have if amounts could be negative.
+    starts = targets @ np.linalg.inv(np.eye(d) + spectra.T @ spectra)
+    amounts = np.empty((len(targets), n), np.float32)
+    _solve_pixels(
+        library,
+        read_only(targets.astype(np.float32)),
+        read_only(starts.astype(np.float32)),
+        amounts,
+        _empty_lanes(n, d),
+    )
+    unconverged = np.isnan(amounts[:, 0])
+    if unconverged.any():
+        amounts[unconverged] = plain_ridge_amounts(spectra, targets[unconverged])
+    return amounts
