@@ -99,6 +99,12 @@ def score(
 ) -> Score:
     """Match once, then measure both: `score(*result, true_E, true_A)`."""
     order = match(endmembers, abundances, true_endmembers, true_abundances)
+    return _score_in_order(order, endmembers, abundances, true_endmembers, true_abundances)
+
+
+def _score_in_order(
+    order: Array, endmembers: Any, abundances: Any, true_endmembers: Any, true_abundances: Any
+) -> Score:
     errors = angles = None
     if abundances is not None and true_abundances is not None:
         found, true = _by_material(abundances, true_abundances, "abundances")

@@ -29,7 +29,7 @@ from .._write.tables import write_spectra
 from .driver import Job, run_job
 from .result import Unmixing, load
 
-_MANIFEST, _VERSION = "campaign.json", 2
+_MANIFEST, _VERSION = "campaign.json", 3
 _SCENE_FAULTS = (FormatError, OSError)
 
 
@@ -87,6 +87,7 @@ def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[P
         **{"fractions": output.fractions, "envi": output.envi, "max_p": job.max_p},
         **{"library": job.library and _stamp(job.library), "max_angle": job.max_angle},
         **{"feature_range": job.feature_range, "regions": output.regions},
+        "library_by": job.library_by,
     }
     inputs: dict[str, Any] = {str(path.resolve()): None for path in paths}
     for path, scene in scenes.items():  # a mask is among the files, by its full path
@@ -97,11 +98,15 @@ def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[P
 
 def _require_unchanged(before: Any, now: Any) -> None:
     start_over = "Run without --resume, with --overwrite or another folder, to start over."
-    if before.get("format_version") == 1:  # it has no method, and the default was the paper's
+    version = before.get("format_version")
+    if version not in range(1, _VERSION + 1):
+        raise FormatError(f"{_MANIFEST} was written by a later edaa-triton. Upgrade it.")
+    if version == 1:  # it has no method, and the default was the paper's
         asked = now["settings"]["method"]
         before["settings"]["method"] = "edaa" if asked == "cone" else asked
-    elif before.get("format_version") != _VERSION:
-        raise FormatError(f"{_MANIFEST} was written by a later edaa-triton. Upgrade it.")
+    if version == 2 and before["settings"]["known"] and now["settings"]["known"]:
+        # Its digest is of spectra resampled with other widths for broad bands, so names must do.
+        before["settings"]["known"]["digest"] = now["settings"]["known"]["digest"]
     if changed := [
         k
         for k, value in now["settings"].items()

@@ -12,12 +12,12 @@ from .._fit.methods import METHODS
 from .._fit.prepare import require_enough, survey_scenes
 from .._fit.settings import Settings
 from .._model.fit import named
-from .._model.library import library_on_bands
 from .._model.maps import surveyed_maps
-from .._model.names import MAX_ANGLE, feature_bands
+from .._model.names import MAX_ANGLE, feature_bands, naming_columns
 from .._run.choice import Shape, choose_backends, require_backend
 from .._run.resources import Resources
 from .._scene.first_pass import LeaveOut
+from .._scene.library import library_on_bands
 from .._scene.scene import Scene
 from .result import Unmixing
 
@@ -32,6 +32,7 @@ class Job:
     library: Scene | None = None
     max_angle: float = MAX_ANGLE
     feature_range: Sequence[float] | None = None
+    library_by: str | None = None  # the library's column of classes
 
 
 def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None) -> list[Unmixing]:
@@ -41,6 +42,7 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
     if job.library is not None:  # a library that cannot be used should fail before the work
         library_on_bands(job.library, scenes[0]._axis)
         feature_bands(scenes[0]._axis, job.feature_range)
+        naming_columns(job.library, job.library_by)
 
     began = time.perf_counter()
     require_backend(settings.backend, executor)
@@ -74,5 +76,5 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
         abundances=fit.abundances if len(fit.pixel_numbers) == survey.valid else None,
     )
     if job.library is not None:
-        fit = named(fit, job.library, job.max_angle, job.feature_range)
+        fit = named(fit, job.library, job.max_angle, job.feature_range, job.library_by)
     return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, resources)]

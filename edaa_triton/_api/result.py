@@ -34,7 +34,10 @@ if TYPE_CHECKING:
 
 
 class Uncertainty:
-    """How much well-fitting runs disagree. It is not a confidence interval: all may be wrong."""
+    """How much well-fitting runs disagree. It is not a confidence interval: all may be wrong.
+
+    For classes, a run is the mapping with one resampled library.
+    """
 
     def __init__(self, fit: Fit, maps: Callable[[], Array]) -> None:
         self.endmembers: Array = fit.endmember_spread
@@ -63,7 +66,7 @@ class Unmixing:
         self._fit, self._maps, self._band_axis = fit, maps, band_axis
         self._layers: dict[str, Array] = {}
         self.method: str = fit.model.rule.method
-        """The method whose result this is: "edaa" or "cone"."""
+        """The method whose result this is: "edaa", "cone" or "classes"."""
         self.backend: str = fit.backend
         """The back end that made the fit."""
         self.runs: Runs = fit.runs
@@ -87,18 +90,49 @@ class Unmixing:
 
     @cached_property
     def spectra(self) -> Array:
-        """The endmembers in the input's units, as (bands, p)."""
+        """The endmembers in the input's units, as (bands, p). For a class, its mean spectrum."""
         return self._fit.model.on_all_bands(self._fit.model.spectra)
 
     @property
     def abundances(self) -> Array:
-        """(p, pixels), or (rows, columns, p) for an image. Unused pixels are NaN."""
+        """(p, pixels), or (rows, columns, p) for an image. Unused pixels are NaN.
+
+        For classes they are the same as `fractions()`.
+        """
         return self._layer("abundances")
 
     @property
     def residual(self) -> Array:
         """Degrees between each pixel and its reconstruction, as (pixels,) or (rows, columns)."""
         return self._layer("residual").reshape(self._maps.grid)
+
+    @property
+    def brightness(self) -> Array | None:
+        """For classes: how bright each pixel is against the mixture of the library that fits it.
+
+        Returns
+        -------
+        ndarray of shape (pixels,) or (rows, columns), or None
+            Below 1 in shade, above 1 on a sunny slope, and NaN at unused pixels. None for a
+            result that is not of classes.
+        """
+        if self._fit.model.classes is None:
+            return None
+        return self._layer("brightness").reshape(self._maps.grid)
+
+    @property
+    def unexplained(self) -> Array | None:
+        """For classes: the pixels that no mixture of the library explains.
+
+        Returns
+        -------
+        ndarray of bool, of shape (pixels,) or (rows, columns), or None
+            True where the fractions mean little, and False at unused pixels. None for a result
+            that is not of classes.
+        """
+        if self._fit.model.classes is None:
+            return None
+        return np.asarray(self._layer("unexplained").reshape(self._maps.grid) == 1)
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -138,10 +172,13 @@ class Unmixing:
         `regions` is a raster or a file of polygons, an array of labels with 0 for none, or a dict
         of boolean arrays by name. Without it there is one, "all". area_m2 is None where the size
         of the pixels is unknown.
+
+        For classes, each region has one more row, "unexplained". Those pixels count for no class.
         """
-        fractions, frame = self._maps.fractions()
+        layer, names = self._fit.cover
+        fractions, frame = self._maps.on_frame(layer)
         return areas(
-            fractions, frame, self.names, None if regions is None else read_regions(regions, frame)
+            fractions, frame, names, None if regions is None else read_regions(regions, frame)
         )
 
     def transform(self, new_pixels: Any, *, mask: Any = None, band_axis: Any = None) -> Array:
@@ -174,16 +211,20 @@ class Unmixing:
         *,
         max_angle: float = MAX_ANGLE,
         feature_range: Sequence[float] | None = None,
+        by: str | None = None,
     ) -> "Unmixing":
         """A copy whose materials are named after the spectra of a library that match them.
 
         `library` is a file, a folder or a table from `read`. Spectra are compared by their angle
         and by their absorption features, within `feature_range` (low, high) if that is given. A
         name needs an angle of at most `max_angle` degrees, and no rival. `matches` has the rest.
+
+        If the library has classes, and all rivals share one, the material is named for that class.
+        With `by`, the title of the column of classes, a material without rivals is too.
         """
         library = read(library) if isinstance(library, str | os.PathLike) else library
         result = copy(self)
-        result._fit = named(self._fit, library, max_angle, feature_range)
+        result._fit = named(self._fit, library, max_angle, feature_range, by)
         warn_all(naming_doubts(result.matches or (), self._fit.given))
         return result
 
@@ -204,14 +245,16 @@ class Unmixing:
     ) -> "Figure":
         """Each material's map and spectrum, as a Matplotlib figure.
 
-        `maps` is "abundances", "fractions", "uncertainty" or "residual". `materials` chooses some,
-        by name or by number from 1. `axes` has one for each map, and may have one for the spectra.
+        `maps` is "abundances", "fractions", "uncertainty" or "residual", or for classes
+        "brightness" or "unexplained". `materials` chooses some, by name or by number from 1. `axes`
+        has one for each map, and may have one for the spectra.
         """
         from .._write.figures import overview
 
-        values = self._layer(
-            one_of("maps", maps, ("abundances", "fractions", "uncertainty", "residual"))
-        )
+        choices: tuple[str, ...] = ("abundances", "fractions", "uncertainty", "residual")
+        if self._fit.model.classes is not None:
+            choices += ("brightness", "unexplained")
+        values = self._layer(one_of("maps", maps, choices))
         which = [
             material_index(self._fit, one) for one in materials or range(1, len(self.names) + 1)
         ]
@@ -240,6 +283,7 @@ class Unmixing:
         """Write maps, spectra, the model and a report. They appear whole or not at all.
 
         `fractions` also writes those and the areas, for each of the `regions` if there are any.
+        For classes they are always written.
         """
         output = Output(Path(folder), overwrite, fractions, envi, regions=regions)
         return write_folder(self._fit, self._live("Saving"), output)
@@ -258,13 +302,19 @@ class Unmixing:
         own = fit.shares_for(self._maps)
         shares, whose = (fit.shares, "the fitted pixels") if own is None else (own, "this scene")
         width = max(map(len, self.names))
+        kind = "material"
+        details = [f"runs within {angle:.1f} deg" for angle in fit.endmember_spread]
+        if fit.model.classes is not None:
+            kind = "class"
+            details = [count(size, "spectrum") for size in fit.model.class_sizes]
+            whose = "a sample" if own is None else whose
         lines = [
             f"Unmixing of {dimensions(self._maps.grid)} pixels and "
-            f"{count(len(fit.model.recipe.bands), 'band')} into {count(fit.model.p, 'material')}",
+            f"{count(len(fit.model.recipe.bands), 'band')} into {count(fit.model.p, kind)}",
             f"  {fit.choice}, back end {fit.backend}",
             *(
-                f"  {name:<{width}}  {share:6.1%} of {whose}, runs within {angle:.1f} deg"
-                for name, share, angle in zip(self.names, shares, fit.endmember_spread, strict=True)
+                f"  {name:<{width}}  {share:6.1%} of {whose}, {detail}"
+                for name, share, detail in zip(self.names, shares, details, strict=True)
             ),
             *(f"  note: {note}" for note in fit.notes_for(self._maps)),
             *(f"  warning: {warning}" for warning in self.warnings),
@@ -272,6 +322,8 @@ class Unmixing:
         return "\n".join(lines)
 
     def _layer(self, name: str) -> Array:
+        if name == "fractions" and self._fit.model.classes is not None:
+            name = "abundances"  # the same map, so it is made once
         if name not in self._layers:
             self._layers[name] = shaped_like(self._maps.layer(name), self._maps.grid)
         return self._layers[name]

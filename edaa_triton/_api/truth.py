@@ -9,9 +9,8 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.errors import FormatError
+from .._base.errors import FormatError, TableLayoutError
 from .._base.words import dimensions, listing
-from .._model.library import on_model_bands
 from .._model.model import Model
 from .._read.container import Container
 from .._read.containers import open_container
@@ -134,12 +133,10 @@ def _from_scene(path: Path, model: Model) -> Truth:
     """A library holds true spectra. A raster, or a table with a row per spectrum, holds maps."""
     try:
         scene = read(path)
-    except FormatError as error:
-        if "--band-axis 1" not in str(error):
-            raise
+    except TableLayoutError:
         scene = read(path, band_axis=1)
     if scene.row_names is None or (
         scene.wavelengths is None and scene.shape[2] != model.axis.n_bands
     ):
         return Truth(None, scene.data, scene._band_names, scene.row_names)
-    return Truth(model.on_all_bands(on_model_bands(model, scene)), None, scene.row_names)
+    return Truth(model.on_all_bands(model.on_own_bands(scene)), None, scene.row_names)

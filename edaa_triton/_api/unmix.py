@@ -15,6 +15,7 @@ from .._fit.settings import (
     DEFAULT_STEPS,
     Settings,
 )
+from .._read.classes.open import open_classes
 from .._read.read import read
 from .._read.wavelengths import with_axis
 from .._run.resources import Resources
@@ -30,6 +31,8 @@ def unmix(
     *,
     method: str = "auto",
     known: Any = None,
+    classes: Any = None,
+    by: str | None = None,
     despike: bool = False,
     baseline: bool = False,
     wavelengths: Any = None,
@@ -66,6 +69,11 @@ def unmix(
         known: Materials that stay fixed and keep their names: an array (bands, k), a library or
             its file, or a dict by name of spectra, pixels (row, column), slices, boolean maps or
             files of regions. A list may hold libraries and dicts. Without p they are all there is.
+        classes: Many spectra for each class, to map cover by class without p. It may be:
+            a dict by class name of spectra (bands, k), libraries, places as for `known`, or lists
+            of those; a library with a column of classes, or its file; a folder with a folder for
+            each class; a file of labelled points or polygons; or a raster or an array of labels.
+        by: The column that holds the classes, if the file has several that could.
         despike: Take cosmic-ray spikes, of up to three bands, out of every spectrum.
         baseline: Take a smooth baseline, such as fluorescence, from under the peaks.
         wavelengths: One for each band, or (first, last) if they are evenly spaced, or a file.
@@ -94,13 +102,18 @@ def unmix(
         client: A `dask.distributed.Client` to do the work on.
     """
     scene = with_axis(as_scene(X, mask, band_axis), wavelengths, units)
+    if by is not None and classes is None:
+        raise ValueError("by names the column that holds the classes, and needs classes.")
+    if classes is not None:
+        classes = open_classes(classes, by, scene)
+        p = len(classes.names) if p is None else p
     if known is not None:
         known = known_materials(
             read(known) if isinstance(known, str | os.PathLike) else known, scene
         )
         p = len(known.names) if p is None else p
     elif p is None:
-        raise TypeError("unmix needs p, the number of materials, unless all are known.")
+        raise TypeError("unmix needs p, the number of materials, unless it has known= or classes=.")
     settings = Settings(
         p=cast(int, p),
         n_runs=n_runs,
@@ -118,6 +131,7 @@ def unmix(
         method=method,
         starts=starts,
         known=known,
+        classes=classes,
         despike=despike,
         baseline=baseline,
     )
@@ -128,5 +142,6 @@ def unmix(
     result._band_axis = band_axis
     if isinstance(p, Estimate):
         result._fit = replace(result._fit, estimate=asdict(p))
+    result = result._computed()  # first, since mapping classes counts the unexplained pixels
     warn_all(result.warnings)
-    return result._computed()
+    return result

@@ -16,6 +16,10 @@ class FormatError(ValueError):
     """A file is damaged, ambiguous, or of a kind that cannot be read."""
 
 
+class TableLayoutError(FormatError):
+    """A table does not show whether its rows or its columns are the spectra."""
+
+
 def warn_all(messages: Iterable[str]) -> None:
     """Called by a public function, and points at the line that called that."""
     for message in messages:

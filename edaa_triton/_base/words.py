@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 
 
 def count(number: int, noun: str) -> str:
-    plural = f"{noun[:-2]}a" if noun.endswith("spectrum") else f"{noun}s"
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    if noun.endswith("spectrum"):
+        plural = f"{noun[:-2]}a"
     return f"{number:,} {noun if number == 1 else plural}"
 
 

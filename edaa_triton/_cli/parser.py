@@ -25,6 +25,7 @@ _EXAMPLES = {
   edaa unmix scene.hdr -p 4 -o out/
   edaa unmix scene.tif -p auto --method cone --fractions --library usgs.sli -o out/
   edaa unmix scene.tif --known library.sli --regions fields.gpkg -o out/
+  edaa unmix scene.tif --classes library.sli --by level_2 -o out/
   edaa unmix raman.csv -p 3 --method cone --despike --baseline --fractions -o out/
   edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
   edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
@@ -59,8 +60,11 @@ class _Parser(argparse.ArgumentParser):
         if sum(bool(re.fullmatch(r"-?[\d.]+", word)) for word in words[at : at + 2]) == 2:
             words[at : at + 2] = [",".join(words[at : at + 2])]
         found, rest = super().parse_known_args(words, namespace)
-        if "known" in found and (found.p, found.known, found.known_at) == (None,) * 3:
-            self.error("the following arguments are required: -p")
+        if (
+            "known" in found
+            and (found.p, found.known, found.known_at, found.classes) == (None,) * 4
+        ):
+            self.error("the following arguments are required: -p, --known or --classes")
         return found, rest
 
     def error(self, message: str) -> NoReturn:
@@ -122,6 +126,7 @@ def _writing(parser: argparse.ArgumentParser) -> None:
     )
     add("--envi", action="store_true", help="also write the maps as ENVI")
     add("--library", metavar="FILE", help="name the materials after the nearest of these spectra")
+    add("--by", metavar="COLUMN", help="the column of classes in --classes, or else in --library")
     add("--max-angle", type=float, default=10.0, metavar="DEG", help="for a name (default 10)")
     add("--feature-range", metavar="LOW-HIGH", help="compare spectra in this range only")
 
@@ -174,6 +179,12 @@ def _method(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME=ROW,COLUMN|NAME=FILE",
         help="a known material as a pixel of the scene, counted from 0, or as a region",
+    )
+    group.add_argument(
+        "--classes",
+        metavar="FILE",
+        help="map cover by class, without -p: a library with a column of classes, a folder with "
+        "a folder for each class, labelled points or polygons, or a raster of labels",
     )
     add("--despike", action="store_true", help="take cosmic-ray spikes out of every spectrum")
     add("--baseline", action="store_true", help="take a smooth baseline from under the peaks")

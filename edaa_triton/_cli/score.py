@@ -33,11 +33,15 @@ def score(args: Namespace) -> Outcome:
     theirs = truth.endmembers, truth.abundances
     total = next(side for side in theirs[::-1] if side is not None).shape[-1]
     names = truth.names if truth.names and len(truth.names) == total else range(1, total + 1)
-    # Of more true materials than were asked for, those that were found are scored.
-    scored = (
-        np.sort(metrics.match(*theirs, *ours)) if total > len(result.names) else np.arange(total)
-    )
-    found = metrics.score(*ours, *(None if side is None else side[..., scored] for side in theirs))
+    scored = np.arange(total)
+    if total > len(result.names):  # then those that were found are scored
+        scored = np.sort(metrics.match(*theirs, *ours))
+    true_spectra, true_maps = (None if side is None else side[..., scored] for side in theirs)
+    found = metrics.score(*ours, true_spectra, true_maps)
+    if result.method == "classes" and set(names) <= set(result.names):
+        # The best matching would hide classes that were taken for each other.
+        order = np.array([result.names.index(name) for name in names])
+        found = metrics._score_in_order(order, *ours, true_spectra, true_maps)
     materials: list[dict[str, Any]] = [
         {"truth": str(name), "found": None, "rmse": None, "sad": None} for name in names
     ]

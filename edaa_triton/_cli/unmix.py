@@ -16,11 +16,13 @@ from .._base.checks import MOST_MATERIALS, whole_number
 from .._fit.known import Known, known_materials
 from .._fit.settings import Settings
 from .._model.maps import maps_of
+from .._read.classes.open import open_classes
 from .._read.containers import npz_container
 from .._read.cubes import blaming
 from .._read.read import parse_ranges, read
 from .._read.several import are_bands
 from .._run.resources import Resources
+from .._scene.class_spectra import ClassSpectra
 from .._scene.scene import Scene
 from .._write.folder import Output
 from .._write.model_file import model_path
@@ -55,6 +57,8 @@ def _resources(args: Namespace) -> Iterator[Resources]:
 def _library_and_output(args: Namespace, *inputs: Path) -> tuple[Scene | None, Output]:
     if not 0 <= args.max_angle <= 180:
         raise ValueError(f"--max-angle must be from 0 to 180, not {args.max_angle:g}.")
+    if args.by is not None and args.library is None and getattr(args, "classes", None) is None:
+        raise ValueError("--by names a column of --classes or of --library, and needs one of them.")
     library = read(args.library) if args.library else None
     return library, Output(
         args.output,
@@ -109,6 +113,17 @@ def _known(args: Namespace) -> Known | None:
     )
 
 
+def _classes(args: Namespace) -> ClassSpectra | None:
+    """Labelled places take their spectra from the first input."""
+    if args.classes is None:
+        return None
+    if args.p is not None and not isinstance(args.p, int):
+        raise ValueError("With --classes there is no number of materials to find. Leave out -p.")
+    if args.library is not None:
+        raise ValueError("The classes have their names already. Leave out --library.")
+    return open_classes(args.classes, args.by, read_input(args, args.files[0], 0, len(args.files)))
+
+
 def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:
     def opener(index: int) -> Scene:
         return read_input(args, args.files[index], index, len(args.files))
@@ -145,11 +160,18 @@ def unmix(args: Namespace) -> Outcome:
         None,
     )
     given["known"] = known = _known(args)
-    given["p"] = args.p if isinstance(args.p, int) else max(least, len(known.names) if known else 1)
+    given["classes"] = classes = _classes(args)
+    supplied = classes or known
+    given["p"] = args.p
+    if not isinstance(args.p, int):
+        given["p"] = max(least, len(supplied.names) if supplied else 1)
     settings = Settings(**given | {"starts": _starts(args)})
-    library, output = _library_and_output(args, *(known.files if known else ()))
+    library, output = _library_and_output(args, *(supplied.files if supplied else ()))
+    library_by = None if classes else args.by
     with _resources(args) as resources:
-        job = Job(settings, resources, max_p, library, args.max_angle, _feature_range(args))
+        job = Job(
+            settings, resources, max_p, library, args.max_angle, _feature_range(args), library_by
+        )
         if len(args.files) > 1:
             return _campaign(args, output, job)
         if args.resume:
@@ -168,7 +190,7 @@ def apply(args: Namespace) -> Outcome:
     output.check(scene)
     if library is not None:
         stored = stored.identify(
-            library, max_angle=args.max_angle, feature_range=_feature_range(args)
+            library, max_angle=args.max_angle, feature_range=_feature_range(args), by=args.by
         )
     with _resources(args) as resources:
         maps = maps_of(scene, stored._fit.model, resources)

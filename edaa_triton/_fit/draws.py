@@ -4,7 +4,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-GAMMA, U, _SAMPLE, _PIXELS, SEARCH = range(5)
+GAMMA, U, _SAMPLE, _PIXELS, SEARCH, RESAMPLING = range(6)
 
 
 def stream(seed: int, *purpose: int) -> np.random.Generator:

@@ -1,10 +1,9 @@
 """Materials that the user knows: spectra, libraries, or pixels and regions of the scene."""
 
 import hashlib
-import numbers
-import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,17 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.checks import MOST_MATERIALS
-from .._base.words import dimensions
-from .._model.library import LEAST_OVERLAP, library_on_bands
-from .._read.regions import read_regions
+from .._base.words import listing
+from .._read.places import pixels_at, spectra_at
 from .._scene.arrays import as_array
 from .._scene.cleaning import without_baseline
-from .._scene.pixels import VALID, Recipe, block_pixels, row_norms
+from .._scene.library import library_on_bands
+from .._scene.pixels import row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
+from .._scene.units import rescaling_note
+
+USE_CLASSES = "For many spectra of each material, use classes= (--classes)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +36,16 @@ class Known:
         digest = hashlib.sha256(np.float32(self.spectra).tobytes()).hexdigest()[:16]
         return {"names": list(self.names), "digest": digest}
 
-    def for_scene(self, scene: Scene) -> Scene:
-        """Without the bands that a known spectrum lacks."""
-        lacking = set(np.flatnonzero(~np.isfinite(self.spectra).all(axis=0)).tolist()) - set(
-            scene._flagged
-        )
-        if len(lacking) > (1 - LEAST_OVERLAP) * (scene.shape[-1] - len(scene._flagged)):
-            raise ValueError(
-                f"The known spectra cover less than half of the bands of {scene._name}. Keep to "
-                "their range with --bands or --exclude."
-            )
-        flagged = dict.fromkeys(lacking, "not covered by a known spectrum") | scene._flagged
-        return replace(scene, _flagged=flagged) if lacking else scene
+    @property
+    def warnings(self) -> list[str]:
+        uses = Counter(name for name in self.names if name)
+        repeated = [name for name, times in uses.items() if times > 1]
+        if not repeated:
+            return []
+        return [
+            f"Several known spectra are named {listing(repeated)}, and each is mapped as a "
+            f"material of its own. {USE_CLASSES}"
+        ]
 
     def on_survey(self, survey: Survey) -> tuple[Array, list[str]]:
         """The spectra on the bands used and in the scene's units, with notes on any rescaling.
@@ -63,45 +63,19 @@ class Known:
             factor = 100.0 ** np.round(np.log10(np.median(survey.norms) / norms[mine].mean()) / 2)
             spectra[mine] *= factor
             if factor != 1:
-                notes.append(
-                    f"The spectra of {source} are in other units than the scene, and were "
-                    f"multiplied by {factor:g}."
-                )
+                notes.append(rescaling_note(source, factor))
         return spectra, notes
 
 
 def _mean_of(scene: Scene, pixels: Array, name: str) -> Array:
-    total, n, recipe = 0.0, 0, Recipe(np.flatnonzero(scene.good_bands))
-    for block in scene._blocks():
-        mine = pixels[(pixels >= block.first) & (pixels < block.first + block.n_pixels)]
-        for first, piece in block_pixels(block, recipe) if len(mine) else ():
-            chosen = piece.values[np.isin(first + np.flatnonzero(piece.status == VALID), mine)]
-            total, n = total + chosen.sum(axis=0), n + len(chosen)
-    if not n:
+    total = np.zeros(scene.shape[-1])
+    valid = 0
+    for _, spectra in spectra_at(scene, pixels):
+        total += spectra.sum(axis=0)
+        valid += len(spectra)
+    if not valid:
         raise ValueError(f"The place given for {name!r} holds no valid pixel of {scene._name}.")
-    spectrum = np.zeros(scene.shape[-1])
-    spectrum[recipe.bands] = total / n
-    return spectrum
-
-
-def _place(value: Any, scene: Scene, name: str) -> Array | None:
-    """The numbers of the pixels, if `value` is a place in the scene and not a spectrum."""
-    grid = scene.shape[:-1]
-    if isinstance(value, str | os.PathLike):
-        return np.unique(np.concatenate([*read_regions(value, scene._frame).values()]))
-    parts = value if isinstance(value, tuple | list) else (value,)
-    if len(parts) <= len(grid) and all(isinstance(x, slice | numbers.Integral) for x in parts):
-        if (len(parts) < len(grid) and not scene._tabular) or not all(
-            isinstance(x, slice) or 0 <= x < side for x, side in zip(parts, grid, strict=False)
-        ):
-            raise ValueError(
-                f"The pixel {value} of {name!r} is not in the scene, which is {dimensions(grid)}. "
-                "Give (row, column), counted from 0."
-            )
-        return np.ravel(np.arange(scene._n_pixels).reshape(grid)[tuple(parts)])
-    if getattr(value, "dtype", None) == np.dtype(bool):
-        return read_regions({name: value}, scene._frame)[name]
-    return None
+    return total / valid
 
 
 def _rows(given: Any, scene: Scene) -> Iterator[tuple[str | None, Array, str | None]]:
@@ -114,13 +88,14 @@ def _rows(given: Any, scene: Scene) -> Iterator[tuple[str | None, Array, str | N
         )
     elif isinstance(given, Mapping):
         for name, value in given.items():
-            if (pixels := _place(value, scene, name)) is not None:
+            if (pixels := pixels_at(value, scene, name)) is not None:
                 yield str(name), _mean_of(scene, pixels, name), None
             elif len(rows := list(_rows(value, scene))) == 1:
                 yield str(name), *rows[0][1:]
             else:
                 raise ValueError(
-                    f"The known material {name!r} must be one spectrum, not {len(rows)}."
+                    f"The known material {name!r} must be one spectrum, not {len(rows)}. "
+                    f"{USE_CLASSES}"
                 )
     else:
         array = np.ma.filled(as_array(given, "known").astype(np.float64), np.nan)
@@ -140,7 +115,7 @@ def known_materials(given: Any, scene: Scene) -> Known:
     if not 1 <= len(rows) <= MOST_MATERIALS:
         raise ValueError(
             f"From 1 to {MOST_MATERIALS} materials can be known, not {len(rows)}. Choose among a "
-            "library's with library.pick(...) or --pick."
+            f"library's with library.pick(...) or --pick. {USE_CLASSES}"
         )
     names, spectra, sources = zip(*rows, strict=True)
     files = tuple(file for part in parts if isinstance(part, Scene) for file in part._files)

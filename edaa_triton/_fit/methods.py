@@ -12,6 +12,7 @@ from .._base.angles import align, angles_between
 from .._model.fit import Fit
 from .._run.executor import Local
 from .._scene.survey import Survey
+from .classes.method import fit_classes
 from .cone.doubts import scene_doubts, unexplained
 from .cone.method import cone_fit, fit_cone, search_scene
 from .edaa.method import fit_edaa
@@ -54,6 +55,7 @@ def fit_checked(survey: Survey, settings: Settings, executor: Local, progress: P
 
 METHODS: dict[str, Callable[[Survey, Settings, Local, Progress], Fit]] = {
     "auto": fit_checked,
+    "classes": fit_classes,
     "cone": fit_cone,
     "edaa": fit_edaa,
 }

@@ -10,9 +10,11 @@ from .._run.executor import Local
 from .._scene.bands import NO_DATA, dropped_lines
 from .._scene.cleaning import baseline_maps, require_room
 from .._scene.first_pass import LeaveOut, first_pass
+from .._scene.library import on_covered_bands
 from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey, survey_pixels
+from .known import USE_CLASSES
 from .sample import refuse_early
 from .settings import Settings
 
@@ -20,17 +22,20 @@ _CENTRED = 0.6  # |mean pixel| / |mean absolute pixel|: 1 for spectra that are n
 
 
 def _require_bands(bands: int, settings: Settings, dropped: dict[int, str]) -> None:
-    of = bands + len(dropped)
+    asking = f"p={settings.p} needs"
     needed = max(2, settings.p) if settings.normalize else max(1, settings.p - 1)
-    if bands < needed:
-        raise ValueError(
-            f"Too few bands: p={settings.p} needs {needed} usable bands, but the input has "
-            + (
-                f"only {bands}."
-                if bands == of
-                else f"{bands} of {of}. {' '.join(dropped_lines(dropped))}"
-            )
-        )
+    if settings.classes is not None:
+        asking = "classes need"
+        needed = 2
+    if bands >= needed:
+        return
+    present = f"only {bands}."
+    if dropped:
+        present = f"{bands} of {bands + len(dropped)}. {' '.join(dropped_lines(dropped))}"
+    advice = "" if settings.known is None else f" {USE_CLASSES}"
+    raise ValueError(
+        f"Too few bands: {asking} {needed} usable bands, but the input has {present}{advice}"
+    )
 
 
 def _require_pixels(survey: Survey, p: int) -> None:
@@ -77,7 +82,10 @@ def survey_scenes(
     scenes: Sequence[Scene], settings: Settings, executor: Local, leave_out: LeaveOut | None = None
 ) -> Survey:
     """With `leave_out`, a scene that cannot be read is no error. It must raise if none is left."""
-    scenes = [settings.known.for_scene(s) for s in scenes] if settings.known else scenes
+    if settings.known is not None:
+        scenes = [on_covered_bands(scene, settings.known.spectra, "known") for scene in scenes]
+    if settings.classes is not None:
+        scenes = [on_covered_bands(scene, settings.classes.spectra, "library") for scene in scenes]
     n_bands = scenes[0].shape[-1]
     _require_bands(n_bands, settings, {})
     if leave_out is None:

@@ -9,6 +9,9 @@ import numpy as np
 from edaa_kernels.contract import GivenStarts, Schedule
 
 from .._base.checks import MOST_MATERIALS, flag, one_of, share, whole_number
+from .._base.errors import BackendError
+from .._run.backends import NO_TRITON_FOR_CLASSES
+from .._scene.class_spectra import ClassSpectra
 from .known import Known
 
 SAMPLE_ABOVE = 200_000
@@ -73,6 +76,7 @@ class Settings:
     despike: bool = False
     baseline: bool = False
     known: Known | None = None
+    classes: ClassSpectra | None = None
     starts: Any = None  # (U, gamma), and once checked GivenStarts
 
     def __post_init__(self) -> None:
@@ -104,6 +108,10 @@ class Settings:
         self.method = one_of("method", self.method, ("auto", "cone", "edaa"))
         given = [name for name in PAPERS_OWN if not isinstance(getattr(self, name), _Unset)]
         given += ["starts"] * (self.starts is not None)
+        if self.classes is not None:
+            self._refuse_beside_classes(given)
+            self.method = "classes"
+            return
         if self.known is not None:
             if given or self.method == "edaa":
                 raise ValueError(
@@ -124,6 +132,27 @@ class Settings:
         elif self.method == "auto" and self.baseline is True:  # the paper's steps need a background
             self.method = "cone"
 
+    def _refuse_beside_classes(self, papers_options: list[str]) -> None:
+        assert self.classes is not None
+        if self.p != len(self.classes.names):
+            raise ValueError(
+                f"There are {len(self.classes.names)} classes, and no other material is looked "
+                f"for, so leave out p={self.p}."
+            )
+        if self.known is not None:
+            raise ValueError(
+                "Give either classes or known. A known material can be a class of one spectrum."
+            )
+        unused = list(papers_options)
+        if self.method != "auto":
+            unused.append("method")
+        if not flag("normalize", self.normalize):
+            unused.append("normalize")
+        if unused:
+            raise ValueError(f"Classes have a method of their own, so leave out {unused[0]}.")
+        if self.backend == "triton":
+            raise BackendError(NO_TRITON_FOR_CLASSES)
+
     def but(self, **changes: Any) -> Self:
         """A copy with changes that need no checking."""
         changed = copy(self)
@@ -132,13 +161,17 @@ class Settings:
 
     def record(self) -> dict[str, Any]:
         """For run.json and model.npz: the options that the method has."""
-        unused = ("starts", *(PAPERS_OWN if self.method == "cone" else ()))
+        unused = ("starts", *(PAPERS_OWN if self.method in ("cone", "classes") else ()))
         record = {name: value for name, value in vars(self).items() if name not in unused}
-        return record | {"known": self.known and self.known.record()}
+        record["known"] = self.known and self.known.record()
+        record["classes"] = self.classes and self.classes.record()
+        return record
 
     @property
     def unknown(self) -> int:
         """How many materials are to be found."""
+        if self.classes is not None:
+            return 0
         return self.p - (len(self.known.names) if self.known else 0)
 
     @property
@@ -158,7 +191,9 @@ class Settings:
     def kernel_flops(self, valid: int, rank: int) -> float:
         """What a GPU could take over: the paper's passes, and the replay of every pixel."""
         passes = (1 + self.b_steps) * self.n_runs * self.pixels_to_fit(valid) + valid
-        return 0 if self.method == "cone" else 4.0 * passes * self.n_iter * self.p * rank
+        return (
+            0 if self.method in ("cone", "classes") else 4.0 * passes * self.n_iter * self.p * rank
+        )
 
     def pixels_to_fit(self, valid: int) -> int:
         if isinstance(self.sample, int):

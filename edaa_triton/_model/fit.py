@@ -10,7 +10,7 @@ from edaa_kernels.contract import Array
 from .._base.words import count
 from .._scene.cleaning import without_baseline
 from .._scene.scene import Scene
-from .library import on_model_bands
+from .classes import UNEXPLAINED
 from .maps import Maps
 from .model import Model
 from .names import Match, identify, naming_doubts, unique_names
@@ -76,6 +76,14 @@ class Fit:
         return unique_names([own or name for own, name in zip(self.given, matched, strict=True)])
 
     @property
+    def cover(self) -> tuple[str, tuple[str, ...]]:
+        """The layer that areas are summed from, and the name of each of its bands."""
+        if self.model.classes is None:
+            return "fractions", self.names
+        last = UNEXPLAINED if UNEXPLAINED not in self.names else f"{UNEXPLAINED} by the library"
+        return "cover", (*self.names, last)
+
+    @property
     def given(self) -> tuple[str | None, ...]:
         return self.given_names or (None,) * self.model.p
 
@@ -83,6 +91,8 @@ class Fit:
     def choice(self) -> str:
         """Which run was chosen, in a line."""
         runs, best = self.runs, self.selected
+        if self.model.classes is not None:
+            return f"mixtures of a library of {count(sum(self.model.class_sizes), 'spectrum')}"
         if self.model.rule.method == "cone":
             return f"the cone method, the best of {count(len(runs), 'run')}"
         chosen = f"run {best} of {len(runs)}"
@@ -117,18 +127,20 @@ class Fit:
     def warnings_for(self, maps: Maps) -> tuple[str, ...]:
         own = self.warnings
         if maps.first_pixel is None:
-            own = (*maps.warnings, *(f"From the fit: {warning}" for warning in own))
-        return (*own, *naming_doubts(self.matches or (), self.given))
+            own = tuple(f"From the fit: {warning}" for warning in own)
+        return (*maps.warnings, *own, *naming_doubts(self.matches or (), self.given))
 
     def shares_for(self, maps: Maps) -> Array | None:
-        """The mean abundances of a scene that took no part in the fit, once they are known."""
-        return maps.shares if maps.first_pixel is None else None
+        """The scene's own mean abundances, once they are known, if `shares` are not those."""
+        return maps.shares if maps.first_pixel is None or self.model.classes else None
 
     def notes_for(self, maps: Maps) -> tuple[str, ...]:
         return () if maps.first_pixel is None else self.notes
 
     def pixels_of(self, maps: Maps) -> tuple[Array, Array]:
         """Which of one scene's pixels were fitted, and their part of B as (p, pixels)."""
+        if self.model.classes is not None:
+            raise ValueError("The spectra of classes were given, so no pixel has a weight in them.")
         if maps.first_pixel is None:
             raise ValueError("This scene took no part in the fit, so its pixels have no weights.")
         numbers = self.pixel_numbers - maps.first_pixel
@@ -136,9 +148,9 @@ class Fit:
         return numbers[mine], self.weights[:, mine]
 
 
-def named(fit: Fit, library: Scene, max_angle: float, feature_range: Any) -> Fit:
-    matches = identify(fit.model, library, max_angle, feature_range)
-    best = on_model_bands(fit.model, library.pick(*(match.candidates[0][0] for match in matches)))
+def named(fit: Fit, library: Scene, max_angle: float, feature_range: Any, by: str | None) -> Fit:
+    matches = identify(fit.model, library, max_angle, feature_range, by)
+    best = fit.model.on_own_bands(library.pick(*(match.candidates[0][0] for match in matches)))
     whole, known = np.isfinite(best).all(axis=1), np.isfinite(best)
     best[whole] = without_baseline(best[whole], fit.model.recipe.baseline)
     best *= (np.nansum(best * fit.model.spectra, axis=1) / (np.nansum(best**2, axis=1) + 1e-300))[

@@ -1,7 +1,7 @@
-"""The maps of one block: abundances, uncertainty, fractions, residual and colour."""
+"""The maps of one block."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +9,19 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.angles import degrees
-from .._run.backends import Backend
-from .._run.choice import backend_for
 from .._run.executor import Place
 from .._scene.blocks import Block
-from .._scene.pixels import VALID, Recipe, block_pixels, tally
+from .._scene.pixels import VALID, Pixels, Recipe, block_pixels, tally
+from .class_layers import class_layers
+from .endmember_layers import endmember_layers
 from .model import Model
 
-_PIXELS_AT_ONCE = 16_384  # a fraction of a second, so that Ctrl-C is answered
+ONE_BAND = {
+    "residual": "residual (degrees)",
+    "brightness": "brightness",
+    "unexplained": "unexplained",
+}
+"""The layers that have one value for a pixel, and not one for each material, with their titles."""
 
 
 @dataclass(frozen=True)
@@ -30,20 +34,28 @@ class BlockMaps:
 
 
 def depth(layer: str, model: Model) -> int:
-    return {"residual": 1, "colour": 3}.get(layer, model.p)
+    """How many values a pixel has in a layer."""
+    if layer in ONE_BAND:
+        return 1
+    if layer == "colour":
+        return 3
+    if layer == "cover":  # the fractions of classes, and then whether the pixel is unexplained
+        return model.p + 1
+    return model.p
 
 
-def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> tuple[Array, Array]:
-    """Each pixel's abundances before any merging, and their deviation after it."""
-    mean = np.empty((len(features), (model.parts or model).p), model.rule.dtype)
-    deviation = np.empty((len(features), model.p), model.rule.dtype)
-    for first in range(0, len(features), _PIXELS_AT_ONCE):
-        rows = slice(first, first + _PIXELS_AT_ONCE)
-        chosen, compared = model.rule.shares(features[rows], backend, compare)
-        mean[rows] = chosen.T
-        if compared is not None:
-            deviation[rows] = model.merged(compared).std(axis=0).T
-    return mean, deviation
+def layers_of(
+    pieces: Iterator[Pixels],
+    model: Model,
+    recipe: Recipe,
+    layers: Sequence[str],
+    backend: str,
+    place: Place,
+) -> dict[str, Array]:
+    """The `layers` of the pieces' valid pixels. It takes every piece, and may overwrite them."""
+    if model.classes is not None:
+        return class_layers(pieces, model, layers, backend, place)
+    return endmember_layers(pieces, model, recipe, layers, backend, place)
 
 
 def map_block(
@@ -55,38 +67,30 @@ def map_block(
     place: Place,
     asked: Any = (),
 ) -> BlockMaps:
-    e, shown = (model.parts or model).endmembers, model.axis.colour_bands(model.recipe.bands)
-    targets = {"residual": e, "fractions": model.area.spectra}
-    wanted = np.vstack([e[:0], *(rows for name, rows in targets.items() if name in layers)])
-    pieces, spectra = [], dict[int, Array]()
-    for first, pixels in block_pixels(block, recipe):
-        if len(asked):
-            numbers = first + np.flatnonzero(pixels.status == VALID)
-            mine = np.isin(numbers, asked)
-            spectra.update(zip(numbers[mine].tolist(), pixels.values[mine], strict=True))
-        colour, products = pixels.values[:, shown], pixels.values @ wanted.T
-        features = model.rule.features(pixels, recipe, "uncertainty" in layers)
-        pieces.append((pixels.status, pixels.norms, colour, products, features))
-    status, norms, colour, products, features = map(np.concatenate, zip(*pieces, strict=True))
+    """`asked` are the numbers of the pixels whose spectra are wanted too."""
+    colour_bands = model.axis.colour_bands(model.recipe.bands)
+    statuses: list[Array] = []
+    norms: list[Array] = []
+    colours: list[Array] = []
+    spectra: dict[int, Array] = {}
 
-    found = {"colour": colour}
-    if {"abundances", "uncertainty", "residual"} & set(layers):
-        a, deviation = _shares(
-            model, features, backend_for(backend, model.rule.method, place), "uncertainty" in layers
-        )
-        found |= {"abundances": model.merged(a.T).T, "uncertainty": deviation}
-    if "residual" in layers:
-        a = a.astype(np.float64)
-        rebuilt = np.sqrt(((a @ (e @ e.T)) * a).sum(axis=1))
-        along = (a * products[:, : len(e)]).sum(axis=1)
-        found["residual"] = degrees(along / (rebuilt * norms))[:, None]
-    if "fractions" in layers:
-        found["fractions"] = model.merged(
-            model.area.fractions(products[:, -len(model.area.spectra) :]).T
-        ).T
+    def pieces() -> Iterator[Pixels]:
+        """Each piece, after noting what every model needs of it."""
+        for first, pixels in block_pixels(block, recipe):
+            statuses.append(pixels.status)
+            norms.append(pixels.norms)
+            colours.append(pixels.values[:, colour_bands])
+            if len(asked):
+                numbers = first + np.flatnonzero(pixels.status == VALID)
+                wanted = np.isin(numbers, asked)
+                spectra.update(zip(numbers[wanted].tolist(), pixels.values[wanted], strict=True))
+            yield pixels
 
+    of_valid = layers_of(pieces(), model, recipe, layers, backend, place)
+    of_valid["colour"] = np.concatenate(colours)
+    status = np.concatenate(statuses)
     maps = {}
     for layer in layers:
         maps[layer] = np.full((len(status), depth(layer, model)), np.nan, model.rule.dtype)
-        maps[layer][status == VALID] = found[layer]
-    return BlockMaps(block.first, maps, tally(status), norms.sum(), spectra)
+        maps[layer][status == VALID] = of_valid[layer]
+    return BlockMaps(block.first, maps, tally(status), np.concatenate(norms).sum(), spectra)

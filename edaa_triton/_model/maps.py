@@ -12,13 +12,13 @@ from edaa_kernels.contract import Array
 from .._base.memory import require_memory
 from .._base.progress import progress_bar
 from .._run.backends import announcing_compilation
-from .._run.choice import backend_for, for_maps
+from .._run.choice import for_maps
 from .._run.resources import Resources
 from .._scene.georeference import Frame
 from .._scene.pixels import VALID, Pixels, Recipe, any_faulty, left_out, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
-from .layers import BlockMaps, depth, map_block
+from .layers import BlockMaps, depth, layers_of, map_block
 from .model import Model
 from .transfer import recipe_for
 
@@ -54,21 +54,21 @@ class Maps(Protocol):
     def layer(self, name: str) -> Array:
         """One whole map, as (pixels, depth)."""
 
-    def fractions(self) -> tuple[Array, Frame]:
-        """As (rows, columns, p), and the pixels that they are on."""
+    def on_frame(self, name: str) -> tuple[Array, Frame]:
+        """One whole map as (rows, columns, depth), and the pixels that it is on."""
 
     def regrouped(self, model: Model, step: Array) -> "Maps":
         """After a merge, which `step` (new, old) describes."""
 
 
-def _tally(maps: BlockMaps) -> Array:
-    """Sums over a block: of norms, of residuals (as if all were the median), of abundances."""
+def _tally(maps: BlockMaps, shares: str) -> Array:
+    """Sums over a block: of norms, of residuals (as if all were the median), of a layer."""
     residual = np.nanmedian(maps.layers["residual"]) * maps.statuses[VALID]
-    return np.array([maps.norm_sum, residual, *np.nansum(maps.layers["abundances"], 0, float)])
+    return np.array([maps.norm_sum, residual, *np.nansum(maps.layers[shares], 0, float)])
 
 
 def _unlike(model: Model, norm: float, residual: float) -> tuple[str, ...]:
-    found, usual, ratio = [], model.usual_residual, norm / model.area.unit
+    found, usual, ratio = [], model.usual_residual, norm / model.unit
     if usual is not None and residual > _WORSE_RESIDUAL * usual + 1:
         found.append(
             f"The model fits this scene poorly: the median residual is {residual:.1f} degrees, "
@@ -84,6 +84,14 @@ def _unlike(model: Model, norm: float, residual: float) -> tuple[str, ...]:
     return tuple(found)
 
 
+def _unexplained_warning(how_many: str, scene: Scene) -> str:
+    return (
+        f"No mixture of the library explains {how_many} of {scene._name}. They may hold a class "
+        "that it lacks, or cloud. Their fractions mean little: they are marked in the map "
+        "'unexplained', and have their own row in the areas."
+    )
+
+
 @dataclass
 class SceneMaps:
     """Reads the scene anew for each request, and so never holds it."""
@@ -97,7 +105,7 @@ class SceneMaps:
     cautions: tuple[str, ...] = ()  # about the recipe
     statuses: Counter[int] = field(default_factory=Counter)  # this and the rest: after a whole pass
     shares: Array | None = None
-    unlike: tuple[str, ...] = ()  # how a new scene differs from the fitted one
+    unlike: tuple[str, ...] = ()  # how the scene differs from the fitted one, or from the library
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -105,6 +113,11 @@ class SceneMaps:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        classes = self.model.classes
+        only_sampled = self.first_pixel is not None and self.shares is None
+        if classes is not None and only_sampled and classes.usual_unexplained:
+            about = f"about {classes.usual_unexplained:.1%} of the pixels"
+            return (*self.left_out, _unexplained_warning(about, self.scene))
         return (*self.left_out, *self.unlike)
 
     @property
@@ -127,13 +140,17 @@ class SceneMaps:
         asked = for_maps(resources.backend, total * self.model.rule.flops_per_pixel)
         if executor.place.announce:  # compile on this thread, where Ctrl-C can interrupt it
             with announcing_compilation(executor.place):
-                rule = self.model.rule
-                backend = backend_for(asked, rule.method, executor.place)
                 e = self.model.endmembers * self.recipe.scale
                 some = Pixels(np.zeros(len(e)), e, row_norms(e))
-                rule.shares(rule.features(some, self.recipe, False), backend, False)
-        new, tallies = self.first_pixel is None, []
-        layers = [*{*layers, "abundances", "residual"}] if new else layers
+                first_layer = ["abundances"]
+                layers_of(iter([some]), self.model, self.recipe, first_layer, asked, executor.place)
+
+        # A fit has said what there is to say of its own scenes, unless it saw only a sample.
+        is_judged = self.first_pixel is None or self.model.classes is not None
+        share_layer = "abundances" if self.model.classes is None else "cover"
+        tallies = []
+        if is_judged:
+            layers = [*{*layers, share_layer, "residual"}]
         shared = self.model, self.recipe, layers, asked, executor.place
         blocks = self.scene._blocks()
         each = np.split(np.asarray(pixels), np.searchsorted(pixels, [b.first for b in blocks[1:]]))
@@ -147,18 +164,27 @@ class SceneMaps:
                         "map needs them. For the new values use result.apply(X)."
                     )
                 statuses += maps.statuses
-                if new and maps.statuses[VALID]:
-                    tallies.append(_tally(maps))
+                if is_judged and maps.statuses[VALID]:
+                    tallies.append(_tally(maps, share_layer))
                 told(maps.first / total)
                 yield maps
         self.statuses = statuses
         if tallies:
-            norm, residual, *shares = np.sum(tallies, axis=0) / statuses[VALID]
-            self.shares, self.unlike = np.array(shares), _unlike(self.model, norm, residual)
+            self._judge(np.sum(tallies, axis=0), statuses[VALID])
 
-    def fractions(self) -> tuple[Array, Frame]:
+    def _judge(self, totals: Array, valid: int) -> None:
+        """Keep what a whole pass showed. `totals` are the sums of `_tally` over the blocks."""
+        norm, residual, *shares = totals / valid
+        self.shares = np.array(shares[: self.model.p])
+        self.unlike = _unlike(self.model, norm, residual) if self.first_pixel is None else ()
+        unexplained = 0 if self.model.classes is None else round(totals[-1])
+        if unexplained:
+            how_many = f"{unexplained:,} of the {valid:,} pixels"
+            self.unlike = (_unexplained_warning(how_many, self.scene), *self.unlike)
+
+    def on_frame(self, name: str) -> tuple[Array, Frame]:
         frame = self.scene._frame
-        return self.layer("fractions").reshape(*frame.shape, -1), frame
+        return self.layer(name).reshape(*frame.shape, -1), frame
 
     def regrouped(self, model: Model, step: Array) -> Self:
         return replace(

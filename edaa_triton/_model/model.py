@@ -8,13 +8,16 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._run.backends import Backend
+from .._scene.library import library_on_bands
 from .._scene.pixels import Pixels, Recipe
+from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis
+from .classes import ClassRule
 from .fractions import AreaModel
 
 
-class Rule(Protocol):
-    """How a method turns prepared pixels into abundances."""
+class EndmemberRule(Protocol):
+    """How a method with one spectrum for each material turns prepared pixels into abundances."""
 
     @property
     def method(self) -> str: ...
@@ -59,10 +62,10 @@ class Model:
     axis: Axis
     recipe: Recipe
     subspace: Subspace
-    rule: Rule
+    rule: EndmemberRule | ClassRule
     endmembers: Array  # (p, bands used), on the scale of prepared pixels
     brightness: Array  # (p,): what turns each endmember into the input's units
-    area: AreaModel
+    area: AreaModel | None  # None for classes, whose rule gives the fractions
     usual_residual: float | None = None  # the median over the fitted pixels, in degrees
     parts: "Model | None" = None  # if materials were merged: the model before that
     groups: Array | None = None  # (p, parts.p): 1 where a material holds a part
@@ -76,9 +79,46 @@ class Model:
         return len(self.endmembers)
 
     @property
+    def classes(self) -> ClassRule | None:
+        """The rule, if the materials are classes. `endmembers` are then their mean spectra."""
+        return self.rule if isinstance(self.rule, ClassRule) else None
+
+    @property
+    def unit(self) -> float:
+        """The norm of a typical spectrum, in the input's units."""
+        if isinstance(self.rule, ClassRule):
+            return self.rule.unit
+        assert self.area is not None
+        return self.area.unit
+
+    @property
+    def class_of_spectra(self) -> Array:
+        """For classes: the material of each of the rule's spectra, after any merging."""
+        assert self.classes is not None
+        return np.asarray(self.merged(self.classes.membership.T).argmax(axis=0))
+
+    @property
+    def class_sizes(self) -> list[int]:
+        """For classes: how many spectra were given for each."""
+        assert self.classes is not None
+        counts = np.bincount(self.class_of_spectra, self.classes.spectrum_counts)
+        return [int(count) for count in counts]
+
+    def class_range(self, material: int) -> Array:
+        """For classes: (2, all bands), the lowest and highest values in the input's units."""
+        assert self.classes is not None
+        parts = np.unique(self.classes.labels[self.class_of_spectra == material])
+        lowest, highest = self.classes.ranges[:, parts] * self.unit
+        return self.on_all_bands(np.array([lowest.min(axis=0), highest.max(axis=0)])).T
+
+    @property
     def spectra(self) -> Array:
         spectra: Array = self.endmembers * self.brightness[:, None]
         return spectra
+
+    def on_own_bands(self, library: Scene) -> Array:
+        """A library's spectra as (spectra, bands used), NaN where it does not cover them."""
+        return library_on_bands(library, self.axis)[:, self.recipe.bands]
 
     def on_all_bands(self, rows: Array) -> Array:
         """(..., p, bands used) as (..., bands, p), with NaN for the bands left out."""

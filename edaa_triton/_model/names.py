@@ -12,11 +12,12 @@ from edaa_kernels.contract import Array
 
 from .._base.angles import angles_between
 from .._base.words import band_ranges, count, listing
+from .._scene.class_columns import class_columns, column_titled, is_titled_as_classes
 from .._scene.cleaning import without_baseline
+from .._scene.library import LEAST_OVERLAP, no_overlap
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis, within
 from .features import feature_angles, features
-from .library import LEAST_OVERLAP, no_overlap, on_model_bands
 from .model import Model
 
 MAX_ANGLE = 10.0
@@ -28,7 +29,8 @@ _SAMPLE_CODE = re.compile(r"(?<=\S)[\s_]+(?:[(<]|[^\s_]*\d|[A-Z]{2,}\b).*")
 @dataclass(frozen=True)
 class Match:
     name: str | None
-    """The library spectrum that matches best, or None if that is a poor match or ambiguous."""
+    """The library spectrum that matches best, or the class that it shares with all its rivals.
+    None if the match is poor or ambiguous."""
     candidates: tuple[tuple[str, float], ...]
     """The best matches with their spectral angles in degrees, the best first."""
     ambiguous: tuple[str, ...] = ()
@@ -86,7 +88,38 @@ def _distances(x: Array, ours: Array, theirs: Array, in_range: Array) -> tuple[A
     return angles, distances
 
 
-def _match(names: Sequence[str], angles: Array, distances: Array, max_angle: float) -> Match:
+def naming_columns(library: Scene, by: str | None) -> list[Sequence[str]]:
+    """The library's columns of classes, the one with the most classes first.
+
+    Among several, only those titled as classes count: no material should be named for a sensor.
+    """
+    columns = library._attributes
+    if by is not None:
+        return [columns[column_titled(columns, by, library._name)]]
+    titles = class_columns(columns)
+    if len(titles) > 1:
+        titles = [title for title in titles if is_titled_as_classes(title)]
+    return sorted((columns[title] for title in titles), key=lambda cells: -len(set(cells)))
+
+
+def _shared_class(spectra: Sequence[int], columns: Sequence[Sequence[str]]) -> str | None:
+    """The first class that all these spectra of the library belong to."""
+    for cells in columns:
+        classes = {cells[spectrum] for spectrum in spectra}
+        if len(classes) == 1 and "" not in classes:
+            return classes.pop()
+    return None
+
+
+def _match(
+    names: Sequence[str],
+    columns: Sequence[Sequence[str]],
+    always_by_class: bool,
+    angles: Array,
+    distances: Array,
+    max_angle: float,
+) -> Match:
+    """For one material, from its angle and its distance to each spectrum of the library."""
     ranked = [i for i in np.lexsort((distances, angles > max_angle)) if np.isfinite(distances[i])]
     best_samples: dict[str, int] = {}
     for i in ranked:
@@ -95,22 +128,29 @@ def _match(names: Sequence[str], angles: Array, distances: Array, max_angle: flo
     candidates = tuple((names[i], float(angles[i])) for i in ranked[:_CANDIDATES])
     if angles[best] > max_angle:
         return Match(None, candidates)
-    if rivals := [names[i] for i in others if distances[i] <= _STANDS_OUT * distances[best]]:
+
+    about_as_near = [i for i in ranked if distances[i] <= _STANDS_OUT * distances[best]]
+    rivals = [names[i] for i in others if i in about_as_near]
+    shared_class = _shared_class(about_as_near, columns) if rivals or always_by_class else None
+    if rivals and shared_class is None:
         return Match(None, candidates, (names[best], *rivals))
+
     # Something is always the best, so a loose match must also have like features, or stand far out.
-    alone = all(angles[i] >= 2 * angles[best] for i in others)
+    alone = all(angles[i] >= 2 * angles[best] for i in others if i not in about_as_near)
     good = angles[best] <= max_angle / 2 or alone or distances[best] <= 2.5 * max_angle
-    return Match(names[best] if good else None, candidates)
+    if not good:
+        return Match(None, candidates, (names[best], *rivals) if rivals else ())
+    return Match(shared_class or names[best], candidates)
 
 
 def identify(
-    model: Model, library: Scene, max_angle: float, feature_range: Any = None
+    model: Model, library: Scene, max_angle: float, feature_range: Any = None, by: str | None = None
 ) -> tuple[Match, ...]:
     if not 0 <= max_angle <= 180:
         raise ValueError(f"max_angle must be from 0 to 180 degrees, not {max_angle}.")
     bands, wavelengths = model.recipe.bands, model.axis.wavelengths
     x = bands.astype(np.float64) if wavelengths is None else wavelengths[bands]
-    order, theirs = np.argsort(x, kind="stable"), on_model_bands(model, library)
+    order, theirs = np.argsort(x, kind="stable"), model.on_own_bands(library)
     whole = np.isfinite(theirs).all(axis=1)
     theirs[whole] = without_baseline(theirs[whole], model.recipe.baseline)
     in_range = feature_bands(model.axis, feature_range)[bands]
@@ -119,9 +159,11 @@ def identify(
     )
     if np.isinf(angles).all():
         raise no_overlap(library, model.axis)
+    names = library.row_names or ()
+    columns = naming_columns(library, by)
     return tuple(
-        _match(library.row_names or (), *pair, max_angle)
-        for pair in zip(angles, distances, strict=True)
+        _match(names, columns, by is not None, own_angles, own_distances, max_angle)
+        for own_angles, own_distances in zip(angles, distances, strict=True)
     )
 
 

@@ -27,7 +27,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _ROWS_SNIFFED = 60
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
+COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
 _SETTING = re.compile(r"\s*([A-Za-z][\w .()#/-]{0,40}?)\s*[:=](?:\s+(.*))?")
 
 
@@ -43,12 +43,12 @@ class Cells:
         return len(self.lines)
 
     def __getitem__(self, row: int) -> list[str]:
-        cells = _split(self.lines[row], self.delimiter)
+        cells = split_cells(self.lines[row], self.delimiter)
         return [cells[i] if i < len(cells) else "" for i in self.kept]
 
     def column(self, column: int) -> list[str]:
         at = self.kept[column]
-        rows = (_split(line, self.delimiter) for line in self.lines)
+        rows = (split_cells(line, self.delimiter) for line in self.lines)
         return [cells[at] if at < len(cells) else "" for cells in rows]
 
 
@@ -65,7 +65,7 @@ class Grid:
     notes: tuple[str, ...]
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         cells = line.split() if delimiter == " " else line.split(delimiter)
     else:
@@ -74,7 +74,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _records(text: str) -> list[tuple[int, str]]:
+def records_of(text: str) -> list[tuple[int, str]]:
     """Numbered lines. A quoted cell may run over several."""
     records: list[tuple[int, str]] = []
     lines, number = text.split("\n"), 0
@@ -93,7 +93,7 @@ def _records(text: str) -> list[tuple[int, str]]:
 def _delimiter(lines: list[str]) -> str | None:
     """The first that cuts most lines into equally many cells, among them numbers."""
     for delimiter in _DELIMITERS:
-        rows = [_split(line, delimiter) for line in lines]
+        rows = [split_cells(line, delimiter) for line in lines]
         width, times = Counter(map(len, rows)).most_common(1)[0]
         cells = [
             cell.rstrip("% ") for row in rows if len(row) == width for cell in row[:200] if cell
@@ -150,7 +150,7 @@ def _without_titles(
     records: list[tuple[int, str]], delimiter: str, usual: int, width: int
 ) -> list[tuple[int, str]]:
     for first, (number, line) in enumerate(records[:-1]):
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         used = sum(map(bool, cells))
         if len(cells) == usual - 1 == used > 1 and usual == width:  # R leaves out the corner cell
             return [(number, f'""{delimiter}{line.strip()}'), *records[first + 1 :]]
@@ -182,12 +182,12 @@ def _settings(records: list[tuple[int, str]], delimiter: str) -> tuple[dict[str,
     """Lines of "key: value" above the table, and how many records they reach over."""
     if _SETTING.fullmatch(records[-1][1].rstrip()):
         return {}, 0
-    usual = len(_split(records[-1][1], delimiter))
+    usual = len(split_cells(records[-1][1], delimiter))
     found = {
         i: match
         for i, (_, line) in enumerate(records[:200])
         if (match := _SETTING.fullmatch(line.rstrip()))
-        and (delimiter == " " or len(_split(line, delimiter)) != usual)
+        and (delimiter == " " or len(split_cells(line, delimiter)) != usual)
     }
     return {match[1].lower(): match[2] or "" for match in found.values()}, max(
         found, default=-1
@@ -198,8 +198,10 @@ def _table_lines(
     text: str, name: str
 ) -> tuple[list[tuple[int, str]], str, int, int, dict[str, str], list[int]]:
     """The records, the delimiter, the usual and the filled width, and what stood outside."""
-    records = [(n, line) for n, line in _records(text) if not re.fullmatch(r'"?sep=.?"?\s*', line)]
-    body = [record for record in records if not _COMMENT.match(record[1])]
+    records = [
+        (n, line) for n, line in records_of(text) if not re.fullmatch(r'"?sep=.?"?\s*', line)
+    ]
+    body = [record for record in records if not COMMENT.match(record[1])]
     tail = [line for _, line in body[-_ROWS_SNIFFED:]]
     delimiter = (
         _delimiter([x for x in tail if not _SETTING.fullmatch(x.rstrip())] or tail)
@@ -211,15 +213,18 @@ def _table_lines(
     settings, reach = _settings(body, delimiter)
     body = body[reach:]
     # NumPy writes the header as a comment: the last one above the table, if it is as wide.
-    first, above = _split(body[0][1], delimiter), [r for r in records[:200] if r[0] < body[0][0]]
-    if above and _COMMENT.match(above[-1][1]) and _numbers_in(first) == len(first):
-        titles = _split(above[-1][1].lstrip("# "), delimiter)
+    first, above = (
+        split_cells(body[0][1], delimiter),
+        [r for r in records[:200] if r[0] < body[0][0]],
+    )
+    if above and COMMENT.match(above[-1][1]) and _numbers_in(first) == len(first):
+        titles = split_cells(above[-1][1].lstrip("# "), delimiter)
         titles = titles if len(titles) == len(first) else [*filter(None, titles)]
         if len(titles) == len(first):
             body.insert(
                 0, (above[-1][0], delimiter.join('"' + title.lstrip("#") + '"' for title in titles))
             )
-    some = (_split(line, delimiter) for _, line in body[:: 1 + len(body) // 500])
+    some = (split_cells(line, delimiter) for _, line in body[:: 1 + len(body) // 500])
     widths = [(len(cells), _filled(cells)) for cells in some]
     usual = Counter(count for count, _ in reversed(widths)).most_common(1)[0][0]
     width = max(filled for count, filled in widths if count == usual)
@@ -231,7 +236,7 @@ def _table_lines(
         usual,
         width,
         settings,
-        [n for n, line in records if (n < body[0][0] or _COMMENT.match(line)) and n not in used],
+        [n for n, line in records if (n < body[0][0] or COMMENT.match(line)) and n not in used],
     )
 
 
@@ -240,13 +245,13 @@ def _grid(text: str, name: str, decimal: str | None) -> Grid:
     with_comma = (line for _, line in body[1:] if "," in line and (delimiter != "," or '"' in line))
     some = [*itertools.islice(with_comma, 400), *(line for _, line in body[1:20])]
     mark = decimal or _decimal_mark(
-        [cell for line in some for cell in _split(line, delimiter)[:200]], delimiter, name
+        [cell for line in some for cell in split_cells(line, delimiter)[:200]], delimiter, name
     )
     numbers = np.full((len(body), usual), np.nan)
     words, holds = np.zeros(numbers.shape, bool), np.zeros(usual, bool)
     heading = True  # until the first row of numbers under the header
     for row, (number, line) in enumerate(body):
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         heading = heading and (row == 0 or not _numbers_in(cells))
         if _filled(cells) > usual or (len(cells) < width and not heading):
             raise FormatError(

@@ -12,9 +12,11 @@ from edaa_kernels.contract import Array
 from .._base.checks import require_few_bands
 from .._base.errors import FormatError
 from .._base.words import band_ranges, listing
+from .._scene.class_columns import Columns, distinct_titles
 from .._scene.resample import resample
 from .._scene.spectral_axis import counts_up
 from .cells import Grid
+from .text_columns import cell_text
 
 AXIS_TITLE = re.compile(r"wave|wellenl|\bwv?l\b|\bnm\b|\b[uµ]m\b|shift|cm-1|lambda|^band$", re.I)
 _NAME_TITLE = re.compile(r"^$|name|class|label|sample|\bid\b|spectr|index", re.I)
@@ -32,6 +34,7 @@ class Table:
     fwhm: Array | None = None
     band_names: tuple[str, ...] | None = None
     positions: Array | None = None  # (spectra, 2): x and y, for a map
+    attributes: Columns | None = None  # what else it says of each spectrum, such as its class
 
 
 def _regular(values: Array) -> bool:
@@ -203,8 +206,37 @@ class Layout:
         units = self.side_title or grid.settings.get("x units", "")
         kept = [name for name, stays in zip(names, keep, strict=True) if stays]
         return Table(
-            values if keep.all() else values[keep], _numbered(kept), axis, units, tuple(notes), fwhm
+            values if keep.all() else values[keep],
+            _numbered(kept),
+            axis,
+            units,
+            tuple(notes),
+            fwhm,
+            attributes=self._attributes_above(columns[keep]),
         )
+
+    def _attributes_above(self, columns: Array) -> Columns:
+        """Where the spectra are these columns, each row above their values describes them."""
+        attributes = {}
+        for row in range(self.axis_row):
+            cells = self.grid.cells[row]
+            title = cells[self.down[0]]
+            if not title or AXIS_TITLE.search(title) or title in attributes:
+                title = "name" if row == 0 else f"row {row + 1}"
+            attributes[title] = [cell_text(cells[column]) for column in columns]
+        return attributes
+
+    def _attributes_beside(self, columns: list[int], first_row: int) -> Columns:
+        """Where the spectra are rows, these columns, which are not bands, describe them."""
+        if not columns:
+            return {}
+        titles = distinct_titles(self.titles if first_row else [""] * len(self.titles))
+        attributes: dict[str, list[str]] = {titles[column]: [] for column in columns}
+        for row in range(first_row, len(self.grid.cells)):
+            cells = self.grid.cells[row]
+            for column in columns:
+                attributes[titles[column]].append(cell_text(cells[column]))
+        return attributes
 
     def by_row(self) -> Table:
         grid, titles = self.grid, self.titles
@@ -253,4 +285,5 @@ class Layout:
             ),
             band_names=tuple(titles[i] for i in columns) if self.has_header else None,
             positions=_values(grid, first, np.array(placed)) if placed else None,
+            attributes=self._attributes_beside(others, first),
         )

@@ -1,7 +1,8 @@
 """Rasters on other grids, and polygons in any CRS, laid over a scene's pixels."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,10 +65,20 @@ def warped(
     return out if ours.lookup is None else out[ours._cells(shape)]
 
 
-def _features(path: Path) -> tuple[str | None, list[Any], list[str]]:
+class Features(NamedTuple):
+    """The shapes of a vector file, and what it says of each."""
+
+    crs: str | None
+    shapes: list[Any]
+    columns: dict[str, Array]
+    names: list[str]  # as regions
+
+
+def read_features(path: Path) -> Features:
     import pyogrio
     import shapely
 
+    File(path).head  # noqa: B018  # a missing file is named as any other is
     try:
         layers = [name for name, kind in pyogrio.list_layers(path) if kind]
         if len(layers) > 1:
@@ -87,27 +98,34 @@ def _features(path: Path) -> tuple[str | None, list[Any], list[str]]:
         *(column for column in columns if column.dtype == object),
         range(1, len(shapes) + 1),
     ][0]
-    found = [
-        (shape, str(number if name is None else name))
-        for number, (shape, name) in enumerate(zip(shapely.from_wkb(shapes), names, strict=True), 1)
-        if shape and not shape.is_empty
-    ]
-    if not found:
+    shapes = shapely.from_wkb(shapes)
+    kept = [row for row, shape in enumerate(shapes) if shape and not shape.is_empty]
+    if not kept:
         raise FormatError(f"{path.name} holds no shapes.")
-    return about["crs"], [shape for shape, _ in found], [name for _, name in found]
+    return Features(
+        crs=about["crs"],
+        shapes=list(shapes[kept]),
+        columns={title: cells[kept] for title, cells in zip(about["fields"], columns, strict=True)},
+        names=[str(row + 1 if names[row] is None else names[row]) for row in kept],
+    )
 
 
-def polygons(path: Path, place: Georeference | None, shape: tuple[int, ...]) -> dict[str, Array]:
-    """For each name, the numbers of the pixels whose centres its shapes hold."""
+def cells_in_shapes(
+    features: Features, place: Georeference | None, shape: tuple[int, ...], path: Path
+) -> Iterator[Array]:
+    """For each shape, the numbers of the map grid's cells whose centres it holds.
+
+    A point has the cell that it lies in. `path` is the file that errors name.
+    """
     import shapely
     from rasterio import Affine
     from rasterio.features import rasterize
     from rasterio.warp import transform
 
-    File(path).head  # noqa: B018  # a missing file is named as any other is
-    place, (crs, shapes, names) = _placed(place, path), _features(path)
-    grid, to_cells = place._grid(shape), ~Affine(*place.transform)
-    cells = None if place.lookup is None else place._cells(shape)
+    place = _placed(place, path)
+    crs = features.crs
+    grid = place._grid(shape)
+    to_cells = ~Affine(*place.transform)
 
     def in_cells(points: Array) -> Array:
         x, y = np.array(transform(crs, place.crs, *points.T)) if crs and place.crs else points.T
@@ -118,8 +136,7 @@ def polygons(path: Path, place: Georeference | None, shape: tuple[int, ...]) -> 
             ]
         )
 
-    found: dict[str, Array] = {}
-    for outline, name in zip(shapes, names, strict=True):
+    for outline in features.shapes:
         try:  # a long edge that is straight in one CRS is curved in another
             outline = shapely.transform(
                 shapely.segmentize(outline, outline.length / 200 or 1), in_cells
@@ -141,8 +158,23 @@ def polygons(path: Path, place: Georeference | None, shape: tuple[int, ...]) -> 
             )
             rows, columns = np.nonzero(burnt)
             inside = (rows + top) * grid[1] + columns + left
-        if cells is not None:
-            inside = np.flatnonzero(np.isin(cells[0].astype(np.int64) * grid[1] + cells[1], inside))
+        yield inside
+
+
+def polygons(path: Path, place: Georeference | None, shape: tuple[int, ...]) -> dict[str, Array]:
+    """For each name, the numbers of the pixels whose centres its shapes hold."""
+    features = read_features(path)
+    place = _placed(place, path)
+    cell_of_pixel = None  # in a swath, whose pixels are not the grid's cells
+    if place.lookup is not None:
+        rows, columns = place._cells(shape)
+        cell_of_pixel = rows.astype(np.int64) * place._grid(shape)[1] + columns
+
+    found: dict[str, Array] = {}
+    in_shapes = cells_in_shapes(features, place, shape, path)
+    for name, inside in zip(features.names, in_shapes, strict=True):
+        if cell_of_pixel is not None:
+            inside = np.flatnonzero(np.isin(cell_of_pixel, inside))
         found[name] = np.union1d(found.get(name, inside), inside)
     if not any(map(len, found.values())):
         raise FormatError(f"No shape of {path.name} holds the centre of any pixel of the scene.")

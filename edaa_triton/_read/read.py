@@ -74,6 +74,7 @@ def _windowed(scene: Scene, window: Sequence[int]) -> Scene:
         georeference=scene.georeference
         and scene.georeference._windowed(column, row, width, height),
         row_names=scene.row_names and scene.row_names[rows],
+        _attributes=scene._attributes_of(range(row, row + height)),
     )
 
 

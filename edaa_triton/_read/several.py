@@ -14,6 +14,7 @@ from .._base.checks import MOST_BANDS
 from .._base.errors import FormatError, explain
 from .._base.words import listing
 from .._scene.blocks import Coding
+from .._scene.class_columns import Columns
 from .._scene.resample import resample
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis, spectral_axis, wavelengths_in_names
@@ -122,6 +123,15 @@ def _on_one_axis(scenes: Sequence[Scene], notes: list[str]) -> tuple[Array, Axis
     )
 
 
+def _folder_attributes(scenes: Sequence[Scene]) -> Columns:
+    """Each spectrum's folder, and the columns that all the files have."""
+    attributes = {"folder": [s._files[0].parent.name for s in scenes for _ in range(s.shape[0])]}
+    for title in scenes[0]._attributes:
+        if all(title in scene._attributes for scene in scenes):
+            attributes[title] = [cell for scene in scenes for cell in scene._attributes[title]]
+    return attributes
+
+
 def _library(files: Sequence[File]) -> Scene:
     scenes, unread = [], {}
     for file in sorted(files, key=_natural):
@@ -152,6 +162,7 @@ def _library(files: Sequence[File]) -> Scene:
         else (),
         _axis_guessed=axis.guessed,
         _axis_factor=scenes[0]._axis_factor,
+        _attributes=_folder_attributes(scenes),
         format="library",
         wavelengths=axis.wavelengths,
         wavelength_units=axis.units,

@@ -35,9 +35,8 @@ class Recipe:
     despike: bool = False
     baseline: Array | None = None  # from `baseline_maps`
     present: Array | None = None  # for a scene that lacks some of a model's bands: which it has
-    fill: Array | None = (
-        None  # (present, missing): the missing ones from the others, or all of them
-    )
+    fill: Array | None = None  # (present, missing): the missing ones, or all, from the others
+    factor: float = 1.0  # for a scene in other units than a model of classes
 
 
 class Pixels(NamedTuple):
@@ -79,6 +78,8 @@ def classify(
     raw = raw if len(recipe.bands) == raw.shape[1] else raw.take(recipe.bands, axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
         values = coding.decode(raw, recipe.bands, dtype)
+        if recipe.factor != 1:
+            values *= recipe.factor
     norms = row_norms(values)
     status = np.where(norms < recipe.floor, DARK, VALID)
     status[~raw.any(axis=1) if coding.shifted else norms < 1e-300] = ZERO

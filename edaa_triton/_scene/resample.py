@@ -15,6 +15,17 @@ _GAP = 4.0  # a step this many times its neighbours is a gap, and is not interpo
 _SHIFT_ALLOWED = 0.25  # of the usual spacing between bands: recalibration, not another sensor
 
 
+def spacings(wavelengths: Array) -> Array:
+    """From each band to its nearest neighbour, or 0 for a single band."""
+    if len(wavelengths) < 2:
+        return np.zeros(len(wavelengths))
+    order = np.argsort(wavelengths)
+    steps = np.diff(wavelengths[order])
+    nearest = np.empty(len(wavelengths))
+    nearest[order] = np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
+    return nearest
+
+
 def _weights(given: Array, wanted: Array, fwhm: Array | None) -> Any:
     """A sparse (wanted, given) matrix for rising `given`. Rows that it does not cover are empty.
 
@@ -23,12 +34,7 @@ def _weights(given: Array, wanted: Array, fwhm: Array | None) -> Any:
     from scipy.sparse import coo_array
 
     if fwhm is None:
-        order = np.argsort(wanted)
-        spacing = np.diff(wanted[order]) if len(wanted) > 1 else np.zeros(1)
-        fwhm = np.empty(len(wanted))
-        fwhm[order] = np.minimum(np.r_[spacing[0], spacing], np.r_[spacing, spacing[-1]])[
-            : len(wanted)
-        ]
+        fwhm = spacings(wanted)
     steps = np.diff(given)
     usual = np.maximum(np.r_[steps[0], steps[:-1]], np.r_[steps[1:], steps[-1]])
     at = np.clip(np.searchsorted(given, wanted) - 1, 0, len(steps) - 1)

@@ -1,6 +1,6 @@
 """A scene: a cube that is read only when needed, and what is known about it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from .._base.words import dimensions, find_name
 from .._run.executor import Local
 from .bands import Counts, band_counts, unusable_bands
 from .blocks import Block, Coding, rows_per_block
+from .class_columns import Columns
 from .georeference import Frame, Georeference
 from .pixels import Recipe, valid_pixels
 from .spectral_axis import Axis
@@ -39,6 +40,9 @@ class Scene:
     _axis_factor: float = 1.0  # from the file's own numbers to `wavelengths`
     _axis_guessed: bool = False
     _band_names: tuple[str, ...] | None = None  # the titles of a table's columns
+    _attributes: Columns = field(default_factory=dict)  # of a library's spectra, such as a class
+    _attribute_file: Path | None = None  # where they are from, if not from the library itself
+    _attribute_faults: tuple[str, ...] = ()  # why such a file could not be used
     format: str = "array"
     wavelengths: Array | None = None
     """One per band: in nanometres if `wavelength_units` is "nm", else as the file gives them."""
@@ -98,7 +102,14 @@ class Scene:
             raise ValueError(f"{self._name} is an image, and has no named spectra to pick.")
         rows = [find_name(name, self.row_names, self._name) for name in names]
         picked = tuple(self.row_names[row] for row in rows)
-        return replace(self, _values=self.data[rows], _coding=Coding(), _masks=(), row_names=picked)
+        return replace(
+            self,
+            _values=self.data[rows],
+            _coding=Coding(),
+            _masks=(),
+            _attributes=self._attributes_of(rows),
+            row_names=picked,
+        )
 
     def plot(self, axes: Any = None) -> Any:
         """A Matplotlib figure of the scene in colour and some of its spectra, perhaps on `axes`."""
@@ -138,6 +149,18 @@ class Scene:
         return Axis(
             self.shape[-1], self.wavelengths, self.wavelength_units, self.fwhm, self._axis_guessed
         )
+
+    def _attributes_of(self, rows: Sequence[int]) -> Columns:
+        return {title: [cells[row] for row in rows] for title, cells in self._attributes.items()}
+
+    def _describe_pixel(self, number: int) -> str:
+        """Where a pixel is, in words. Rows and columns count from 0, as in a window."""
+        if self.row_names:
+            return repr(self.row_names[number])
+        if len(self.shape) == 2:
+            return f"index {number}"
+        row, column = divmod(number, self.shape[1])
+        return f"row {row}, column {column}"
 
     def _judge_bands(self, counts: Iterable[Counts]) -> dict[int, str]:
         return unusable_bands(counts, self.shape[-1], self._flagged, bool(self._files))

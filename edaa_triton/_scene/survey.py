@@ -51,17 +51,12 @@ class Survey:
         return before
 
     def place(self, number: int) -> str:
-        """Where a pixel is, in words. Rows and columns count from 0, as in a window."""
+        """Where a pixel is, in words, from its number counted through all scenes."""
         for scene in self.scenes:
             if number < scene._n_pixels:
                 break
             number -= scene._n_pixels
-        if scene.row_names:
-            where = repr(scene.row_names[number])
-        elif len(scene.shape) == 2:
-            where = f"index {number}"
-        else:
-            where = "row {}, column {}".format(*divmod(number, scene.shape[1]))
+        where = scene._describe_pixel(number)
         return where if len(self.scenes) == 1 else f"{where} of {scene._name}"
 
     def not_below_zero(self, spectra: Array) -> Array:

@@ -13,6 +13,7 @@ from edaa_kernels.contract import Array
 from .._base.colours import material_colours
 from .._base.figure import as_written, new_figure, tidy
 from .._model.fit import Fit
+from .._model.layers import ONE_BAND
 from .._model.model import Model
 from .report.pictures import reduce, reduction
 
@@ -24,6 +25,10 @@ def draw_spectra(axes: Any, model: Model, which: Any) -> None:
     marker = "." if model.axis.n_bands < 30 else None
     for j in which:
         axes.plot(*model.axis.line(spectra[:, j]), color=colours[j], lw=1.4, marker=marker)
+        if model.classes is not None:
+            x, lowest = model.axis.line(model.class_range(j)[0])
+            _, highest = model.axis.line(model.class_range(j)[1])
+            axes.fill_between(x, lowest, highest, color=colours[j], alpha=0.15, lw=0)
     tidy(axes, model.axis.title, "in the input's units")
     if np.nanmin(spectra[:, list(which)]) >= 0:
         axes.set_ylim(bottom=0)
@@ -63,11 +68,10 @@ def _panels(count: int, given: Any) -> tuple[Any, list[Any]]:
 def overview(fit: Fit, layer: str, maps: Array, which: Sequence[int], axes: Any = None) -> Any:
     """`maps` are (rows, columns, depth), with one column for a table."""
     colours = material_colours(fit.model.p)
-    shown = (
-        [(0, "residual (degrees)", "#333333")]
-        if layer == "residual"
-        else [(j, fit.names[j], colours[j]) for j in which]
-    )
+    if layer in ONE_BAND:
+        shown = [(0, ONE_BAND[layer], "#333333")]
+    else:
+        shown = [(j, fit.names[j], colours[j]) for j in which]
     maps = maps if maps.shape[1] == 1 else reduce(maps, reduction(maps.shape, len(shown)))
     figure, panels = _panels(len(shown), axes)
     for panel, (j, name, colour) in zip(panels, shown, strict=False):

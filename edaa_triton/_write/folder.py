@@ -13,9 +13,10 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.colours import cover_colours
 from .._model.areas import areas
 from .._model.fit import Fit
-from .._model.layers import depth
+from .._model.layers import ONE_BAND, depth
 from .._model.maps import SceneMaps
 from .._read.cubes import RawCube
 from .._read.regions import Regions, read_regions
@@ -72,10 +73,8 @@ def _map_jobs(
     stem: Path, values: RawCube, fit: Fit, scene: Scene, envi: bool
 ) -> Iterator[Callable[[], None]]:
     """One for each file of a map."""
-    names, place = (
-        ["residual (degrees)"] if stem.name == "residual" else fit.names,
-        scene.georeference,
-    )
+    names = [ONE_BAND[stem.name]] if stem.name in ONE_BAND else fit.names
+    place = scene.georeference
     if scene._tabular:
         yield partial(write_table, stem.with_suffix(".csv"), values, names, scene.row_names)
         return
@@ -87,21 +86,29 @@ def _map_jobs(
         yield partial(write_raster, stem.with_name(f"{stem.name}_swath.tif"), values, names, None)
 
 
+def _layers_to_write(fit: Fit, output: Output) -> list[str]:
+    """The smallest go last, so that the threads that write them finish together."""
+    if fit.model.classes is not None:
+        return ["abundances", "uncertainty", "fractions", "residual", "brightness", "unexplained"]
+    if output.fractions or output.regions is not None:
+        return ["abundances", "uncertainty", "fractions", "residual"]
+    return ["abundances", "uncertainty", "residual"]
+
+
 def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
     from .report.page import write_report  # Jinja and Pillow are slow to import
 
-    layers = [
-        "abundances",
-        "uncertainty",
-        *(["fractions"] if output.fractions or output.regions is not None else []),
-        "residual",  # the smallest goes last, so that the threads finish together
-    ]
+    layers = _layers_to_write(fit, output)
+    cover_layer, cover_names = fit.cover
+    needed = [*layers, "colour"]
+    if fit.model.classes is not None:
+        needed.append(cover_layer)
     regions = output.regions_of(source.scene)
     inputs = (*source.scene._files, *output.protected)
     with staged(output.folder, output.overwrite, inputs) as (new, scratch):
         began = time.perf_counter()
         probes = Probes()
-        maps = _spill(source, [*layers, "colour"], scratch, lattice(fit, source).numbers, probes)
+        maps = _spill(source, needed, scratch, lattice(fit, source).numbers, probes)
         if not source.statuses[VALID]:
             raise ValueError(f"{source.scene._name} has no valid pixel.")
         mapped = time.perf_counter()
@@ -111,13 +118,14 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
             for job in _map_jobs(new / layer, maps[layer], fit, source.scene, output.envi)
         ]
         if not source.scene._tabular:
-            main = maps.get("fractions", maps["abundances"])
+            main = maps.get(cover_layer, maps["abundances"])
             jobs.append(
                 partial(
                     write_main_material,
                     new / "main_material.tif",
                     main,
-                    fit.names,
+                    cover_names,
+                    cover_colours(fit.model.p, len(cover_names)),
                     source.scene.georeference,
                 )
             )
@@ -127,7 +135,7 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
         timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}
         record = run_record(fit, source, timings)
         if "fractions" in maps:
-            record["areas"] = areas(maps["fractions"], source.scene._frame, fit.names, regions)
+            record["areas"] = areas(maps[cover_layer], source.scene._frame, cover_names, regions)
             record["regions"] = (
                 output.regions if isinstance(output.regions, str | os.PathLike) else None
             )

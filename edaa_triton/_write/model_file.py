@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import FormatError
+from .._model.classes import ClassRule
 from .._model.cone import Cone
 from .._model.editing import grouped
 from .._model.fit import Fit, Group, Runs
@@ -25,9 +26,9 @@ from .._scene.pixels import Recipe
 from .._scene.spectral_axis import Axis
 from .stored_maps import StoredMaps
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-_RULES: dict[str, Any] = {"edaa": Replay, "cone": Cone}
+_RULES: dict[str, Any] = {"edaa": Replay, "cone": Cone, "classes": ClassRule}
 _VERSION_1: dict[str, Any] = {  # what such a file means by the keys that it lacks
     **{"method": "edaa", "unexplained": [], "despike": False, "units_guessed": True},
     **dict.fromkeys(("usual_residual", "given_names", "scene_shares")),
@@ -59,13 +60,14 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **_of(maps, "grid", "first_pixel"),
         **rule_values,
         **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
-        **{"area_unit": model.area.unit, "area_tether": model.area.tether},
         "method": model.rule.method,
         **{"units_guessed": model.axis.guessed, "usual_residual": model.usual_residual},
         "scene_shares": maps.shares,
         "scene_warnings": maps.warnings,
         "matches": fit.matches and [[m.name, m.candidates, m.ambiguous] for m in fit.matches],
     }
+    if model.area is not None:
+        values |= {"area_unit": model.area.unit, "area_tether": model.area.tether}
     arrays = {
         **_of(model, "endmembers", "brightness"),
         **_of(model.subspace, "centre", "axes", "spreads"),
@@ -73,7 +75,8 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **_of(parts, *_FIT_ARRAYS),
         **rule_arrays,
         **{f"runs_{name}": getattr(fit.runs, name) for name in _RUN_ARRAYS},
-        **{"bands": model.recipe.bands, "area_spectra": model.area.spectra},
+        "bands": model.recipe.bands,
+        "area_spectra": model.area and model.area.spectra,
         **{"baseline": model.recipe.baseline, "groups": fit.model.groups, "matched": fit.matched},
         **{f"series_{len(spectra)}": spectra for spectra in fit.series},
         "format_version": FORMAT_VERSION,
@@ -86,6 +89,9 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
 def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
     subspace = Subspace(arrays["centre"], arrays["axes"], arrays["spreads"])
     bands, endmembers = arrays["bands"], arrays["endmembers"]
+    area = None
+    if values["method"] != ClassRule.method:
+        area = AreaModel(arrays["area_spectra"], values["area_unit"], values["area_tether"])
     model = Model(
         axis=Axis(
             values["n_bands"],
@@ -106,11 +112,12 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
         rule=_RULES[values["method"]].restored(arrays, values, subspace),
         endmembers=endmembers,
         brightness=arrays["brightness"],
-        area=AreaModel(arrays["area_spectra"], values["area_unit"], values["area_tether"]),
+        area=area,
         usual_residual=values["usual_residual"],
     )
     if not (
-        endmembers.shape == model.area.spectra.shape == (model.p, len(bands))
+        endmembers.shape == (model.p, len(bands))
+        and (area is None or area.spectra.shape == endmembers.shape)
         and subspace.centre.shape == bands.shape == subspace.axes.shape[:1]
         and bands.max() < model.axis.n_bands
         and model.rule.suits(endmembers)

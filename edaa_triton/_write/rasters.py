@@ -10,7 +10,6 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.colours import material_colours
 from .._read.cubes import RawCube, open_raster
 from .._scene.georeference import Georeference
 from .text import envi_safe, one_line
@@ -88,16 +87,18 @@ def write_raster(
 
 
 def write_main_material(
-    path: Path, shares: RawCube, names: Sequence[str], place: Georeference | None
+    path: Path,
+    shares: RawCube,
+    names: Sequence[str],
+    palette: Sequence[str],
+    place: Georeference | None,
 ) -> None:
     """The number of each pixel's largest share, with a colour table and a legend. 0 is no data."""
     strips = (
         (window, np.where(np.isnan(strip[:1]), 0, strip.argmax(axis=0) + 1).astype(np.uint8))
         for window, strip in _strips(shares, place.lookup if place else None)
     )
-    colours = {
-        j: (*bytes.fromhex(c[1:]), 255) for j, c in enumerate(material_colours(len(names)), 1)
-    }
+    colours = {j: (*bytes.fromhex(c[1:]), 255) for j, c in enumerate(palette, 1)}
     profile = _GEOTIFF | {"dtype": "uint8", "nodata": 0, "predictor": 1, "photometric": "palette"}
     _write(
         path, strips, shares.shape, place, ["main material"], profile, {0: (0, 0, 0, 0)} | colours

@@ -74,6 +74,7 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
                 "name": name,
                 "share": (fit.shares if own is None else own)[j],
                 "ambiguous": fit.matches and fit.matches[j].ambiguous,
+                "spectra": 1 if fit.model.classes is None else fit.model.class_sizes[j],
                 "spread_degrees": fit.endmember_spread[j],
                 "nearest": fit.matches and fit.matches[j].candidates,
             }

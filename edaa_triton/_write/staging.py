@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-LAYERS = ("abundances", "fractions", "residual", "uncertainty")
+LAYERS = ("abundances", "fractions", "residual", "uncertainty", "brightness", "unexplained")
 RESULT_NAMES = (
     *(
         layer + ending

@@ -12,6 +12,8 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
+from .._model.classes import cover
+from .._model.layers import ONE_BAND
 from .._model.model import Model
 from .._read.cubes import blaming, open_raster
 from .._read.envi_header import georeference_of
@@ -48,7 +50,7 @@ class StoredMaps:
                 with open_raster(path, driver="GTiff") as dataset:
                     values, place = dataset.read().transpose(1, 2, 0), georeference_of(dataset)
         # For uncertainty the sum is an upper bound: the parts' errors often cancel.
-        if self.merging is not None and name != "residual":
+        if self.merging is not None and name not in ONE_BAND:
             values = values @ self.merging.T.astype(np.float32)
         return values, place
 
@@ -58,8 +60,11 @@ class StoredMaps:
             raise FormatError(f"The map of {name} does not belong to the model beside it.")
         return values.reshape(-1, values.shape[2])
 
-    def fractions(self) -> tuple[Array, Frame]:
-        values, place = self._read("fractions", (".tif", ".csv"))
+    def on_frame(self, name: str) -> tuple[Array, Frame]:
+        if name == "cover":  # it has no file of its own
+            fractions, frame = self.on_frame("fractions")
+            return cover(fractions, self.on_frame("unexplained")[0]), frame
+        values, place = self._read(name, (".tif", ".csv"))
         return values, Frame(values.shape[:2], place)
 
     def regrouped(self, model: Model, step: Array) -> Self:

@@ -67,7 +67,7 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         **{"coherence": "dot", "backend": "reference", "ensemble": "consensus", "sample": 90},
         **{"min_brightness": 0.3, "method": "edaa"},
     }
-    assert {*options, "p", "normalize", "starts", "known", "despike", "baseline"} == {
+    assert {*options, "p", "normalize", "starts", "known", "classes", "despike", "baseline"} == {
         field.name for field in dataclasses.fields(Settings)
     }
     flags = [

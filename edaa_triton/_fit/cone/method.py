@@ -139,6 +139,7 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
         pixel_numbers=cells.pixels.numbers,
         weights=materials.b[order].astype(np.float32),
         warnings=(
+            *(settings.known.warnings if settings.known else ()),
             *scene_doubts(survey, cells, groups, settings.p),
             *material_doubts(materials, order, spread),
         ),

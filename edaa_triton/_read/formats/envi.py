@@ -1,9 +1,13 @@
 """ENVI images and spectral libraries."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
-from ..._base.errors import FormatError
+from ..._base.errors import FormatError, explain
 from ..._scene.scene import Scene
+from ..attribute_file import attribute_file_beside, read_attribute_file
 from ..cubes import RawCube
 from ..envi_header import (
     band_fields,
@@ -17,6 +21,26 @@ from ..file import File
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _INTERLEAVES = {"bsq": (1, 2, 0), "bil": (0, 2, 1), "bip": (0, 1, 2)}
+
+
+def _attribute_fields(library: Path, names: list[str], notes: list[str]) -> dict[str, Any]:
+    """The fields of a Scene for what a CSV beside the library says of its spectra.
+
+    The spectra are of use without it, so a fault in it is kept for whoever asks for classes.
+    """
+    path = attribute_file_beside(library)
+    if path is None:
+        return {"_attributes": {"name": names}}
+    try:
+        columns, assumed = read_attribute_file(path, names)
+    except (FormatError, OSError) as error:
+        fault = f"The attributes in {path.name} were not used. {explain(error)}"
+        notes.append(fault)
+        return {"_attribute_file": path, "_attribute_faults": (fault,)}
+    notes += assumed
+    if not columns:
+        return {"_attributes": {"name": names}}
+    return {"_attributes": columns, "_attribute_file": path}
 
 
 def read(file: File) -> Scene | None:
@@ -67,6 +91,7 @@ def read(file: File) -> Scene | None:
             )
             names = [str(row + 1) for row in range(rows)]
         fields["row_names"] = tuple(names)
+        fields |= _attribute_fields(binary, names, notes)
     else:
         fields["georeference"] = map_info(header.fields)
         if "map info" in header.fields and fields["georeference"] is None:

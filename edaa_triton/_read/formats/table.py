@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edaa_kernels.contract import Array
 
-from ..._base.errors import FormatError
+from ..._base.errors import FormatError, TableLayoutError
 from ..._base.memory import require_memory
 from ..._scene.scene import Scene
 from ..._scene.spectral_axis import spectral_axis
@@ -35,7 +35,13 @@ def _as_published(table: Table, grid: Grid) -> Table:
             "Only the last column, the reflectance, was read. The others are what it is the "
             "ratio of."
         )
-        table = replace(table, spectra=table.spectra[-1:], names=("1",), notes=(*table.notes, note))
+        table = replace(
+            table,
+            spectra=table.spectra[-1:],
+            names=("1",),
+            attributes=None,
+            notes=(*table.notes, note),
+        )
     name = next(
         (grid.settings[key] for key in ("name", "title", "file name") if grid.settings.get(key)),
         None,
@@ -55,7 +61,7 @@ def parse_table(text: str, name: str, band_axis: int | None, decimal: str | None
         layout = Layout(grid)
         band_axis = layout.band_axis() if band_axis is None else band_axis
         if band_axis is None:
-            raise FormatError(
+            raise TableLayoutError(
                 f"{name} does not show whether its rows or its columns are the spectra. Give "
                 "--band-axis 1 if each row is a spectrum, or --band-axis 0 if each column is."
             )
@@ -96,6 +102,8 @@ def _scene(table: Table, *files: Path) -> Scene:
     if table.positions is not None:
         names = tuple(f"{x:g}, {y:g}" for x, y in table.positions)
     fields |= as_map(table, notes) or {"_values": table.spectra[:, None], "row_names": names}
+    if "row_names" in fields and table.attributes:
+        fields["_attributes"] = table.attributes
     return Scene(
         _files=files, _band_names=table.band_names, format="table", notes=tuple(notes), **fields
     )

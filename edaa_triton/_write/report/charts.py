@@ -9,6 +9,7 @@ from edaa_kernels.contract import Array
 
 from ..._base.colours import material_colours
 from ..._model.fit import Fit
+from ..._model.model import Model
 from ..._scene.spectral_axis import Axis
 
 _DASHES = ("", "7 3", "2 2", "9 3 2 3")  # so that lines differ by more than their colour
@@ -19,7 +20,7 @@ class Line(NamedTuple):
     y: Array
     colour: str
     name: str = ""
-    style: str = "line"  # or "dots", "bars", "reference"
+    style: str = "line"  # or "dots", "bars", "reference", "range"
     number: int | None = None  # the material, if it can be hidden
 
 
@@ -88,6 +89,23 @@ def spectra_chart(
     if reference is not None:
         lines.append(Line(*axis.line(reference), "#1f2933", style="reference"))
     return chart(lines, axis.title, y_title)
+
+
+def class_chart(model: Model, material: int) -> dict[str, Any]:
+    """A class's mean spectrum, over the range of all its spectra."""
+    colour = material_colours(model.p)[material]
+    x, lowest = model.axis.line(model.class_range(material)[0])
+    _, highest = model.axis.line(model.class_range(material)[1])
+
+    # Each run of bands without a gap is one outline: along the top, and back along the bottom.
+    lines = []
+    drawn = np.flatnonzero(np.isfinite(x + lowest))
+    for run in np.split(drawn, np.flatnonzero(np.diff(drawn) > 1) + 1):
+        outline = np.r_[highest[run], lowest[run][::-1]]
+        lines.append(Line(np.r_[x[run], x[run][::-1]], outline, colour, style="range"))
+    mean = model.on_all_bands(model.spectra)[:, material]
+    lines.append(Line(*model.axis.line(mean), colour, number=material))
+    return chart(lines, model.axis.title, "in the input's units")
 
 
 def runs_chart(fit: Fit) -> dict[str, Any]:

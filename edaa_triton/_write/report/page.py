@@ -16,11 +16,12 @@ from ..._base.words import dimensions
 from ..._model.cone import exact_shares
 from ..._model.fit import Fit
 from ..._model.maps import SceneMaps
+from ..._model.model import Model
 from ..._scene.ground import pixel_areas
 from ..._scene.scene import Scene
 from ..record import as_json
 from . import charts, pictures
-from .probes import Lattice, Probes, groups_in, lattice
+from .probes import Lattice, Probes, fit_basis, groups_in, lattice
 
 _MOST_ROWS = 2000
 _MARKED_PIXELS, _MARKED_WEIGHT = 400, 0.9
@@ -28,7 +29,7 @@ _MARKED_PIXELS, _MARKED_WEIGHT = 400, 0.9
 
 def _makers(fit: Fit, source: SceneMaps) -> list[dict[str, Any] | None]:
     """For each material, the weightiest pixels of its endmember that lie in this scene."""
-    if source.first_pixel is None:
+    if source.first_pixel is None or fit.model.classes is not None:
         return [None] * len(fit.names)
     scene, (numbers, weights) = source.scene, fit.pixels_of(source)
     width, makers = (*scene.shape[:-1], 1)[1], []
@@ -105,14 +106,17 @@ def _series(fit: Fit, probes: Probes, chosen: Lattice, scene: Scene) -> list[dic
 
 
 def _rows(scene: Scene, maps: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """Of a table: each spectrum's number, name, concentrations and residual."""
+    """Of a table: each spectrum's number, name, concentrations, residual, and any mark."""
     shares, residuals = (
         np.asarray(maps[name][:_MOST_ROWS])[:, 0]
         for name in ("fractions" if "fractions" in maps else "abundances", "residual")
     )
     names = scene.row_names or range(1, len(shares) + 1)
+    unexplained = np.zeros(len(shares), bool)
+    if "unexplained" in maps:
+        unexplained = np.asarray(maps["unexplained"][:_MOST_ROWS]).ravel() == 1
     return [
-        (i, names[i], shares[i], residuals[i, 0])
+        (i, names[i], shares[i], residuals[i, 0], unexplained[i])
         for i in np.flatnonzero(np.isfinite(residuals)).tolist()
     ]
 
@@ -132,6 +136,90 @@ def _pixel_size(scene: Scene) -> tuple[float, str] | None:
     return float(np.sqrt(sizes.mean() * aspect)), "m"
 
 
+def _material_chart(fit: Fit, material: int) -> dict[str, Any]:
+    model = fit.model
+    if model.classes is not None:
+        return charts.class_chart(model, material)
+    matched = None if fit.matched is None else model.on_all_bands(fit.matched)[:, material]
+    spectra = model.on_all_bands(model.spectra)
+    return charts.spectra_chart(model.axis, spectra, [material], "in the input's units", matched)
+
+
+def _materials(
+    fit: Fit, source: SceneMaps, small: dict[str, Array], record: dict[str, Any], draw: _Panels
+) -> list[dict[str, Any]]:
+    """What each material's section shows. `small` are the reduced maps."""
+    model = fit.model
+    titles = {"abundances": "Abundance", "fractions": "Fraction"}
+    if model.classes is not None:
+        del titles["abundances"]  # they are the fractions
+    colours = material_colours(model.p)
+    materials = []
+    for j, makers in enumerate(_makers(fit, source)):
+        material = dict(record["materials"][j])
+        if model.classes is None:
+            material["share"] = np.nanmean(small["abundances"][..., j])
+        material |= {
+            "colour": colours[j],
+            "area": np.nanmean(small["fractions"][..., j]) if "fractions" in small else None,
+            "named": bool(fit.matches and fit.matches[j].name),
+            "maps": [
+                draw(small[name][..., j], title, colours[j])
+                for name, title in titles.items()
+                if name in small
+            ],
+            "chart": _material_chart(fit, j),
+            "matched": fit.matched is not None and np.isfinite(fit.matched[j]).any(),
+            "makers": makers,
+        }
+        materials.append(material)
+    return materials
+
+
+def _library(model: Model) -> dict[str, Any] | None:
+    """For the script: the spectra that a pixel can draw on."""
+    if model.classes is None:
+        return None
+    return {
+        "names": model.classes.spectrum_names,
+        "counts": model.classes.spectrum_counts,
+        "classes": model.class_of_spectra,
+        "spectra": model.classes.spectra.round(4),  # in multiples of the unit, so about 0.1
+    }
+
+
+def _script_data(fit: Fit, scene: Scene, probes: Probes, chosen: Lattice) -> Any:
+    model = fit.model
+    positions = np.full(model.axis.n_bands, np.nan)
+    positions[model.recipe.bands] = np.arange(len(model.recipe.bands))
+    x, order = model.axis.line(positions)
+    data = {
+        "grid": scene._frame.shape,
+        "step": chosen.step,
+        "names": fit.names,
+        "colours": material_colours(model.p),
+        "tabular": scene._tabular,
+        "x": x,
+        "order": order,
+        "xTitle": model.axis.title,
+        "unit": model.unit,
+        "spectra": model.spectra,
+        "basis": fit_basis(model),
+        "library": _library(model),
+        "pixelSize": _pixel_size(scene),
+        "scene": scene._name if scene.path else "",
+        "windowCorner": (scene._frame.window or (0, 0))[:2],
+        "rowNames": scene.row_names and [scene.row_names[n] for n in probes.numbers],
+        "series": {len(e): e for e in fit.series},
+        "arrays": probes.packed(model, scene._frame),
+    }
+    return json.loads(as_json(data))
+
+
+def _text_of(*names: str) -> str:
+    return "\n".join((resources.files(__package__) / name).read_text("utf-8") for name in names)
+
+
 def write_report(
     path: Path,
     fit: Fit,
@@ -140,96 +228,53 @@ def write_report(
     record: dict[str, Any],
     probes: Probes,
 ) -> None:
-    scene, model, tabular = source.scene, fit.model, source.scene._tabular
-    grid, chosen = scene._frame.shape, lattice(fit, source)
+    scene = source.scene
+    model = fit.model
+    grid = scene._frame.shape
+    chosen = lattice(fit, source)
     step = pictures.reduction(grid, model.p)
     small = {name: pictures.reduce(values, step) for name, values in maps.items()}
-    colours, draw, spectra = (
-        material_colours(model.p),
-        _Panels(tabular, step),
-        model.on_all_bands(model.spectra),
-    )
-    matched = None if fit.matched is None else model.on_all_bands(fit.matched)
-    materials = [
-        {
-            **record["materials"][j],
-            "colour": colours[j],
-            "share": np.nanmean(small["abundances"][..., j]),
-            "area": np.nanmean(small["fractions"][..., j]) if "fractions" in small else None,
-            "named": bool(fit.matches and fit.matches[j].name),
-            "maps": [
-                draw(small[name][..., j], title, colours[j])
-                for name, title in (("abundances", "Abundance"), ("fractions", "Fraction"))
-                if name in small
-            ],
-            "chart": charts.spectra_chart(
-                model.axis,
-                spectra,
-                [j],
-                "in the input's units",
-                None if matched is None else matched[:, j],
-            ),
-            "matched": matched is not None and np.isfinite(matched[:, j]).any(),
-            "makers": makers,
-        }
-        for j, makers in enumerate(_makers(fit, source))
-    ]
-    positions = np.full(model.axis.n_bands, np.nan)
-    positions[model.recipe.bands] = np.arange(len(model.recipe.bands))
-    x, order = model.axis.line(positions)
-    data = {
-        **{
-            "grid": grid,
-            "step": chosen.step,
-            "names": fit.names,
-            "colours": colours,
-            "tabular": tabular,
-        },
-        **{"x": x, "order": order, "xTitle": model.axis.title, "unit": model.area.unit},
-        **{
-            "endmembers": model.endmembers,
-            "brightness": model.brightness,
-            "pixelSize": _pixel_size(scene),
-        },
-        "rowNames": scene.row_names and [scene.row_names[n] for n in probes.numbers],
-        "series": {len(e): e for e in fit.series},
-        "arrays": probes.packed(model, scene._frame),
-    }
+    draw = _Panels(scene._tabular, step)
+    spectra = model.on_all_bands(model.spectra)
     context = {
-        **{
-            "title": scene._name if scene.path else "Unmixing",
-            "size": dimensions(grid[:1] if tabular else grid),
-        },
-        **{
-            "grid": grid,
-            "step": step,
-            "probe_step": chosen.step,
-            "tabular": tabular,
-            "record": record,
-        },
+        "title": scene._name if scene.path else "Unmixing",
+        "size": dimensions(grid[:1] if scene._tabular else grid),
+        "grid": grid,
+        "step": step,
+        "probe_step": chosen.step,
+        "tabular": scene._tabular,
+        "by_class": model.classes is not None,
+        "record": record,
         "swath": bool(scene.georeference and scene.georeference.lookup),
         "bands": (len(model.recipe.bands), model.axis.n_bands),
-        **{"fit": fit, "materials": materials, "notes": [*scene.notes, *record["notes"]]},
-        "colour": None if tabular else pictures.in_colour(small["colour"]),
-        "main": None
-        if tabular
-        else pictures.main_materials(small.get("fractions", small["abundances"])),
+        "fit": fit,
+        "materials": _materials(fit, source, small, record, draw),
+        "notes": [*scene.notes, *record["notes"]],
+        "colour": None,
         "groups": groups_in(fit, source),
-        "rows": _rows(scene, maps) if tabular else (),
+        "rows": _rows(scene, maps) if scene._tabular else (),
         "spectra": charts.spectra_chart(
             model.axis, spectra, range(model.p), "in the input's units"
         ),
         "residual": draw(small["residual"][..., 0], "Residual"),
         "uncertainty": draw(small["uncertainty"].max(axis=2), "Uncertainty"),
-        "runs": charts.runs_chart(fit),
         "evidence": fit.estimate and charts.evidence_charts(fit.estimate),
         "series": _series(fit, probes, chosen, scene),
-        "data": json.loads(as_json(data)),
-        **{
-            kind: (resources.files(__package__) / f"report.{kind}").read_text("utf-8")
-            for kind in ("css", "js")
-        },
+        "data": _script_data(fit, scene, probes, chosen),
+        "css": _text_of("report.css"),
+        "js": _text_of("report.js", "labels.js"),
     }
+    if not scene._tabular:
+        cover = small.get(fit.cover[0], small["abundances"])
+        context["colour"] = pictures.in_colour(small["colour"])
+        context["main"] = pictures.main_materials(cover, model.p)
+    if model.classes is None:
+        context["runs"] = charts.runs_chart(fit)
+    else:
+        # A reduced cell is marked if any of its pixels is, so that lone ones stay visible.
+        marked = np.ceil(small["unexplained"][..., 0])
+        context["brightness"] = draw(small["brightness"][..., 0], "Brightness")
+        context["unexplained"] = draw(marked, "Unexplained", "#000000")
     pages = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,

@@ -10,7 +10,7 @@ from PIL import Image
 
 from edaa_kernels.contract import Array
 
-from ..._base.colours import material_colours, stretched
+from ..._base.colours import cover_colours, stretched
 
 HEAT = ("#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf")  # stops of "magma"
 _LEVELS = 64
@@ -70,6 +70,6 @@ def shaded(values: Array, stops: Sequence[str], top: float = 1.0) -> str:
     return _indexed(levels, np.isfinite(values), palette)
 
 
-def main_materials(shares: Array) -> str:
-    colours = _rgb(material_colours(shares.shape[2]))
+def main_materials(shares: Array, p: int) -> str:
+    colours = _rgb(cover_colours(p, shares.shape[2]))
     return _indexed(shares.argmax(axis=2), np.isfinite(shares[..., 0]), colours)

@@ -1,6 +1,7 @@
 """The pixels that the page can be asked about, and their numbers as the script wants them.
 
-A spectrum is kept as its fit, which follows from its shares, and the rest in one byte a band.
+A spectrum is kept as its fit, which is a few coefficients of a basis that all share, and the rest
+in one byte a band.
 """
 
 import base64
@@ -11,15 +12,20 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.angles import squares
+from ..._base.angles import squares, unit_rows
 from ..._model.fit import Fit, Group
 from ..._model.layers import BlockMaps
 from ..._model.maps import SceneMaps
 from ..._model.model import Model
+from ..._run.backends import load_backend
+from ..._run.executor import Place
 from ..._scene.georeference import Frame, Georeference
 
 _BYTES = 4_000_000
 _AT_A_TIME = 256
+
+# Of the library spectra that a pixel draws on, so many are listed.
+_SPECTRA_LISTED = 8
 
 
 class Lattice(NamedTuple):
@@ -29,7 +35,10 @@ class Lattice(NamedTuple):
 
 def lattice(fit: Fit, source: SceneMaps) -> Lattice:
     rows, columns = source.scene._frame.shape
-    most = _BYTES // (len(fit.model.recipe.bands) + 8 * fit.model.p + 40)
+    bytes_per_pixel = len(fit.model.recipe.bands) + 8 * fit.model.p + 40
+    if fit.model.classes is not None:
+        bytes_per_pixel += 4 * fit.model.classes.projection.shape[1] + 6 * _SPECTRA_LISTED
+    most = _BYTES // bytes_per_pixel
     step = 1
     while -(-rows // step) * -(-columns // step) > most:
         step += 1
@@ -50,15 +59,52 @@ def groups_in(fit: Fit, source: SceneMaps) -> list[tuple[Group, list[int]]]:
     return [pair for pair in found if pair[1]]
 
 
-def _coded(spectra: Array, abundances: Array, model: Model) -> tuple[Array, Array, Array]:
-    """The brightness of each fit, the unit of what it leaves, and that in whole units."""
-    spectra, mixed = spectra / model.area.unit, abundances @ model.endmembers
+def fit_basis(model: Model) -> Array:
+    """(k, bands used): every pixel's fit is a combination of these rows."""
+    if model.classes is None:
+        return model.endmembers
+    return unit_rows(model.classes.projection.T)
+
+
+def _endmember_fits(spectra: Array, abundances: Array, model: Model) -> dict[str, Array]:
+    """For spectra in multiples of the model's unit: the light that scales each one's abundances."""
+    mixed = abundances @ model.endmembers
     light = (spectra * mixed).sum(axis=1) / squares(mixed)
     if not model.recipe.normalize:
-        light[:] = model.recipe.scale / model.area.unit
-    rest = spectra - light[:, None] * mixed
+        light[:] = model.recipe.scale / model.unit
+    return {"light": light.astype("<f4")}
+
+
+def _class_fits(spectra: Array, model: Model) -> dict[str, Array]:
+    """For spectra in multiples of the model's unit: their fits, and what they drew on most."""
+    rule = model.classes
+    assert rule is not None
+    targets = rule.targets(spectra * rule.unit)
+    shares = rule.spectrum_shares(targets, rule.weights, load_backend("cpu", Place(1)))
+    mixed = shares @ rule.spectra
+    light = (spectra * mixed).sum(axis=1) / squares(mixed)
+    drawn_on = np.argsort(-shares, axis=1, kind="stable")[:, :_SPECTRA_LISTED]
+    return {
+        "coefficients": (light[:, None] * mixed @ fit_basis(model).T).astype("<f4"),
+        "drawnOn": drawn_on.astype("<u2"),
+        "drawnShares": np.take_along_axis(shares, drawn_on, axis=1).astype("<f4"),
+    }
+
+
+def _coded(spectra: Array, abundances: Array, model: Model) -> dict[str, Array]:
+    """Each spectrum's fit, the unit of what that leaves, and the rest in whole units."""
+    spectra = spectra / model.unit
+    if model.classes is None:
+        coded = _endmember_fits(spectra, abundances, model)
+        coefficients = coded["light"][:, None] * abundances
+    else:
+        coded = _class_fits(spectra, model)
+        coefficients = coded["coefficients"]
+    rest = spectra - coefficients @ fit_basis(model)
     quantum = np.abs(rest).max(axis=1, initial=1e-30) / 127
-    return light, quantum, np.round(rest / quantum[:, None])
+    coded["quantum"] = quantum.astype("<f4")
+    coded["rest"] = np.round(rest / quantum[:, None]).astype("i1")
+    return coded
 
 
 class Probes:
@@ -77,23 +123,18 @@ class Probes:
 
     def packed(self, model: Model, frame: Frame) -> dict[str, Any]:
         layers = {name: np.concatenate(parts) for name, parts in self.layers.items()}
-        n = len(self.numbers)
-        light, quantum = np.empty((2, n), "<f4")
-        rest = np.empty((n, len(model.recipe.bands)), "i1")
-        for first in range(0, n, _AT_A_TIME):
-            some = slice(first, first + _AT_A_TIME)
-            light[some], quantum[some], rest[some] = _coded(
-                np.array(self.spectra[some]), layers["abundances"][some], model
-            )
-        arrays: dict[str, Array] = {
-            "numbers": np.array(self.numbers, "<f8"),
-            **{"rest": rest, "light": light, "quantum": quantum},
-            **{
-                name: layers[name].astype("<f4")
-                for name in ("abundances", "fractions", "residual")
-                if name in layers
-            },
-        }
+        spectra = np.reshape(self.spectra, (len(self.numbers), len(model.recipe.bands)))
+        batches = [
+            _coded(spectra[first:][:_AT_A_TIME], layers["abundances"][first:][:_AT_A_TIME], model)
+            for first in range(0, max(len(spectra), 1), _AT_A_TIME)
+        ]
+        arrays = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        arrays["numbers"] = np.array(self.numbers, "<f8")
+        shown = {"abundances", "fractions", "residual"}
+        if model.classes is not None:
+            shown = {"fractions", "residual", "brightness", "unexplained"}
+        for name in sorted(shown & set(layers)):
+            arrays[name] = layers[name].astype("<f4")
         if frame.place is not None:
             arrays["places"] = _places(
                 np.array(self.numbers, int), frame.place, frame.shape

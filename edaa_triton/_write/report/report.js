@@ -17,7 +17,7 @@ function roundUp(rough) {
   return power * [1, 2, 5, 10].find((step) => step * power >= rough);
 }
 
-const TYPES = { i1: Int8Array, f4: Float32Array, f8: Float64Array };
+const TYPES = { i1: Int8Array, u2: Uint16Array, f4: Float32Array, f8: Float64Array };
 const kept = Object.fromEntries(
   Object.entries(data.arrays).map(([name, [type, text]]) => {
     const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -65,7 +65,7 @@ for (const chart of all("[data-spectra]")) {
   const line = (j) =>
     other
       ? [`Material ${j + 1}`, other[j]]
-      : [data.names[j], data.endmembers[j].map((value) => value * data.brightness[j])];
+      : [data.names[j], data.spectra[j]];
   const shown = () => all("[data-material]:not([hidden])", chart).map((path) => line(+path.dataset.material));
   explore(chart.querySelector(".frame"), () => [+chart.dataset.left, +chart.dataset.right], shown);
 }
@@ -82,9 +82,11 @@ const panelFrame = panel.querySelector(".frame");
 const xSpan = data.x.filter((x) => x !== null).filter((_, i, xs) => i === 0 || i === xs.length - 1);
 let chosen = null;
 let curves = [];
+let libraryCurves = [];
 
 function drawCurves() {
-  const values = curves.flatMap(([, line]) => line);
+  const drawn = [...libraryCurves, ...curves];
+  const values = drawn.flatMap(([, line]) => line);
   const low = values.reduce((a, b) => Math.min(a, b), 0);
   const high = values.reduce((a, b) => Math.max(a, b), 0) || 1;
   const [left, right] = xSpan;
@@ -97,7 +99,7 @@ function drawCurves() {
         return `${(data.order[i - 1] ?? null) === null ? "M" : "L"}${across(data.x[i])} ${100 - up(line[band])}`;
       })
       .join("");
-  const paths = curves.map(([, line, colour, kind]) => `<path class="${kind}" color="${colour}" d="${path(line)}"/>`);
+  const paths = drawn.map(([, line, colour, kind]) => `<path class="${kind}" color="${colour}" d="${path(line)}"/>`);
   panelFrame.innerHTML = `<svg viewBox="0 0 100 100" preserveAspectRatio="none">${paths.join("")}</svg>`;
   for (const [name, side, from, to, place] of [["x", "left", left, right, across], ["y", "bottom", low, high, up]]) {
     const step = roundUp((to - from) / 4);
@@ -117,7 +119,42 @@ function nearestKept(row, column) {
   return best;
 }
 
-function choose(row, column) {
+// The library spectra that a pixel drew on most, as a table and as curves.
+function listLibrary(index) {
+  const table = document.getElementById("drawn-on");
+  const listed = kept.drawnOn.length / kept.numbers.length;
+  const head = add(table, "tr");
+  for (const title of ["Library spectrum", "Share"]) add(head, "th", "", title);
+  let others = 1;
+  libraryCurves = [];
+  for (let at = index * listed; at < (index + 1) * listed && kept.drawnShares[at] >= 0.0005; at++) {
+    const spectrum = kept.drawnOn[at];
+    const colour = data.colours[data.library.classes[spectrum]];
+    const alike = data.library.counts[spectrum] - 1;
+    const name = data.library.names[spectrum] + (alike ? ` and ${alike} like it` : "");
+    add(namedRow(table, name, colour), "td", "", percent(kept.drawnShares[at]));
+    others -= kept.drawnShares[at];
+    libraryCurves.push([name, data.library.spectra[spectrum].map((value) => value * data.unit), colour, "library"]);
+  }
+  if (others >= 0.0005) add(namedRow(table, "others", "none"), "td", "", percent(others));
+}
+
+function namedRow(table, name, colour) {
+  const row = add(table, "tr");
+  const cell = add(row, "td");
+  add(cell, "i").style.background = colour;
+  add(cell, "bdi", "", name);
+  return row;
+}
+
+// A pixel's fit is a combination of the rows of data.basis.
+function coefficientsOf(index) {
+  const size = data.basis.length;
+  const own = (values) => [...values.subarray(index * size, (index + 1) * size)];
+  return kept.coefficients ? own(kept.coefficients) : own(kept.abundances).map((share) => share * kept.light[index]);
+}
+
+function choose(row, column, clicked = false) {
   const index = nearestKept(row, column);
   const number = index === undefined ? row * COLUMNS + column : kept.numbers[index];
   const moved = number !== row * COLUMNS + column;
@@ -132,32 +169,35 @@ function choose(row, column) {
   panel.hidden = false;
   panel.querySelector("h3").textContent = data.rowNames?.[index] ?? place;
   panel.lastElementChild.hidden = index === undefined;
-  table.replaceChildren();
+  for (const one of all("table", panel)) one.replaceChildren();
+  panel.dispatchEvent(new CustomEvent("chosen", { detail: { number, used: index !== undefined, clicked } }));
   if (index === undefined) {
     about.textContent = "This pixel was not used: it is masked, or holds no data.";
     return;
   }
 
-  const [p, bands] = [data.names.length, data.endmembers[0].length];
+  const [p, bands] = [data.names.length, data.basis[0].length];
   const [x, y] = kept.places?.subarray(2 * index) ?? [];
   about.textContent = [
     kept.places ? `x ${short(x, 9)}, y ${short(y, 9)}.` : "",
     `Residual ${kept.residual[index].toFixed(2)}°.`,
+    kept.brightness ? `Brightness ${kept.brightness[index].toFixed(2)}.` : "",
+    kept.unexplained?.[index] ? "No mixture of the library explains it." : "",
     moved ? "It is the nearest that this file holds." : "",
   ].join(" ");
   const layers = [["Abundance", kept.abundances], ["Fraction", kept.fractions]].filter(([, x]) => x);
   const head = add(table, "tr");
-  for (const title of ["Material", ...layers.map(([name]) => name)]) add(head, "th", "", title);
+  for (const title of [data.library ? "Class" : "Material", ...layers.map(([name]) => name)]) add(head, "th", "", title);
   data.names.forEach((name, j) => {
-    const line = add(table, "tr");
-    const cell = add(line, "td");
-    add(cell, "i").style.background = data.colours[j];
-    add(cell, "bdi", "", name);
+    const line = namedRow(table, name, data.colours[j]);
     for (const [, shares] of layers) add(line, "td", "", percent(shares[index * p + j]));
   });
 
-  const mixed = (band) => data.endmembers.reduce((sum, e, j) => sum + kept.abundances[index * p + j] * e[band], 0);
-  const fit = data.endmembers[0].map((_, band) => data.unit * kept.light[index] * mixed(band));
+  if (data.library) listLibrary(index);
+
+  const coefficients = coefficientsOf(index);
+  const mixed = (band) => data.basis.reduce((sum, row, k) => sum + coefficients[k] * row[band], 0);
+  const fit = data.basis[0].map((_, band) => data.unit * mixed(band));
   const rest = fit.map((_, band) => data.unit * kept.quantum[index] * kept.rest[index * bands + band]);
   curves = [
     ["measured", fit.map((value, band) => value + rest[band]), "#1f2933", "line"],
@@ -255,7 +295,7 @@ for (const map of all(".map")) {
     const [x, y] = where(event);
     if (!fingers.delete(event.pointerId) || travelled > 5) return;
     const cell = (corner, share, count) => clamp(Math.floor((corner + share / view.zoom) * count), 0, count - 1);
-    choose(cell(view.top, y, ROWS), cell(view.left, x, COLUMNS));
+    choose(cell(view.top, y, ROWS), cell(view.left, x, COLUMNS), true);
   };
   map.onwheel = (event) => {
     if (!event.ctrlKey) return; // a plain scroll moves the page
@@ -294,7 +334,7 @@ for (const table of all(".sortable")) {
     }),
   );
 }
-for (const row of all("[data-pixel]")) asButton(row.cells[0], () => choose(+row.dataset.pixel, 0));
+for (const row of all("[data-pixel]")) asButton(row.cells[0], () => choose(+row.dataset.pixel, 0, true));
 
 // ---- Stepping through p
 

@@ -1,16 +1,28 @@
 """A spectral library on a scene's bands."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from .._base.errors import warn_all
-from .._scene.resample import resample
-from .._scene.scene import Scene
-from .._scene.spectral_axis import Axis
-from .model import Model
+from .resample import resample, spacings
+from .scene import Scene
+from .spectral_axis import Axis
 
 LEAST_OVERLAP = 0.5  # of the scene's bands
+
+# A multispectral band is narrower than the gaps around it. Landsat's are 3% to 12% of their
+# wavelength wide, and Sentinel-2's 2% to 13%. This share is taken if the file gives no widths.
+_WIDEST_BAND = 0.08
+
+
+def _band_widths(axis: Axis) -> Array | None:
+    """As the file gives them. Otherwise a band reaches its neighbour, unless that is far away."""
+    if axis.fwhm is not None or axis.wavelengths is None or axis.units != "nm":
+        return axis.fwhm
+    return np.asarray(np.minimum(spacings(axis.wavelengths), _WIDEST_BAND * axis.wavelengths))
 
 
 def library_on_bands(library: Scene, axis: Axis) -> Array:
@@ -21,7 +33,7 @@ def library_on_bands(library: Scene, axis: Axis) -> Array:
     spectra, theirs = library.data[:, 0].astype(np.float64), library._axis.like(axis, library._name)
     spectra[:, list(library._flagged)] = np.nan
     if axis.wavelengths is not None and theirs.wavelengths is not None:
-        spectra = resample(spectra, theirs.wavelengths, axis.wavelengths, axis.fwhm)
+        spectra = resample(spectra, theirs.wavelengths, axis.wavelengths, _band_widths(axis))
     elif spectra.shape[1] != axis.n_bands:
         lacking = "The scene" if axis.wavelengths is None else library._name
         raise ValueError(
@@ -43,5 +55,20 @@ def no_overlap(library: Scene, axis: Axis) -> ValueError:
     )
 
 
-def on_model_bands(model: Model, library: Scene) -> Array:
-    return library_on_bands(library, model.axis)[:, model.recipe.bands]
+def on_covered_bands(scene: Scene, spectra: Array, kind: str) -> Scene:
+    """The scene without the bands that any of `spectra` (k, bands) lacks.
+
+    `kind` is "known" or "library", as in "a known spectrum".
+    """
+    incomplete = np.flatnonzero(~np.isfinite(spectra).all(axis=0))
+    lacking = set(incomplete.tolist()) - set(scene._flagged)
+    usable = scene.shape[-1] - len(scene._flagged)
+    if len(lacking) > (1 - LEAST_OVERLAP) * usable:
+        raise ValueError(
+            f"The {kind} spectra cover less than half of the bands of {scene._name}. Keep to "
+            "their range with --bands or --exclude."
+        )
+    if not lacking:
+        return scene
+    flagged = dict.fromkeys(lacking, f"not covered by a {kind} spectrum") | scene._flagged
+    return replace(scene, _flagged=flagged)

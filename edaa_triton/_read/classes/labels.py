@@ -1,0 +1,207 @@
+"""Class spectra from the scene itself, at places that a file or an array labels."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ..._base.errors import FormatError
+from ..._base.words import count, listing
+from ..._scene.class_columns import Columns, choose_class_column
+from ..._scene.scene import Scene
+from ..file import File
+from ..overlay import Features, cells_in_shapes, read_features
+from ..regions import read_regions
+from ..text_columns import cell_text, read_text_columns
+from .collection import Collection
+
+# A table of spectra has at least this many titles with a number in them, such as B4 or 865.
+_FEWEST_BAND_TITLES = 3
+
+
+class _Coordinates(NamedTuple):
+    """A way in which a table may say where its points are."""
+
+    across: str  # a pattern for the title of one column
+    down: str
+    system: str
+
+
+_PIXELS = _Coordinates("col(umn)?", "row", "pixels")
+_COORDINATES = (
+    _PIXELS,
+    _Coordinates("lon(g(itude)?)?|lng", "lat(itude)?", "EPSG:4326"),
+    _Coordinates("x|easting", "y|northing", "the scene's"),
+)
+
+
+def _add_labelled(collection: Collection, labelled: Mapping[str, Array], holder: str) -> None:
+    """A file may label a wider area than the scene, so a class without pixels is no error."""
+    if not any(map(len, labelled.values())):
+        raise FormatError(f"Nothing that {holder} labels lies in {collection.scene._name}.")
+    empty = collection.add_pixels(labelled)
+    collection.notes.append(f"The spectra are those of the pixels that {holder} labels.")
+    if empty:
+        collection.warnings.append(
+            f"{holder} labels no valid pixel of {collection.scene._name} as {listing(empty)}. "
+            "Such cover is not mapped, and counts as another class or as unexplained."
+        )
+
+
+def _add_by_column(
+    collection: Collection, pixels: Sequence[Array], columns: Columns, by: str | None, holder: str
+) -> None:
+    """`pixels` has the pixel numbers of each point or polygon, and `columns` their attributes."""
+    title = choose_class_column(columns, by, holder)
+    parts = defaultdict[str, list[Array]](list)
+    for name, numbers in zip(columns[title], pixels, strict=True):
+        parts[name].append(numbers)
+    unlabelled = len(parts.pop("", []))
+    if unlabelled:
+        collection.warnings.append(
+            f"{count(unlabelled, 'place')} of {holder} left out for having no class in {title!r}."
+        )
+    outside = sum(len(numbers) == 0 for numbers in pixels)
+    if outside:
+        collection.notes.append(
+            f"{count(outside, 'place')} of {holder} passed over for lying outside the scene, or "
+            "between the centres of its pixels."
+        )
+    labelled = {name: np.unique(np.concatenate(some)) for name, some in parts.items()}
+    _add_labelled(collection, labelled, holder)
+
+
+def _pixels_in_shapes(features: Features, scene: Scene, path: Path) -> list[Array]:
+    place = scene.georeference
+    cells = list(cells_in_shapes(features, place, scene.shape, path))
+    if place is None or place.lookup is None:
+        return cells
+    rows, columns = place.lookup
+    shown = np.where(rows < 0, -1, rows.astype(np.int64) * scene.shape[1] + columns).ravel()
+    return [np.setdiff1d(shown[some], [-1]) for some in cells]
+
+
+def add_shapes(collection: Collection, path: Path, by: str | None) -> None:
+    """Points or polygons in any CRS."""
+    features = read_features(path)
+    columns = {title: [*map(cell_text, cells)] for title, cells in features.columns.items()}
+    pixels = _pixels_in_shapes(features, collection.scene, path)
+    collection.files.append(path)
+    _add_by_column(collection, pixels, columns, by, path.name)
+
+
+class PointTable(NamedTuple):
+    path: Path
+    across: Array
+    down: Array
+    system: str
+    columns: Columns  # the others
+
+
+def _numbers(cells: Sequence[str], title: str, path: Path) -> Array:
+    for cell in cells:
+        if not re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", cell, re.IGNORECASE):
+            raise FormatError(f"{path.name}: {cell!r} in the column {title!r} is not a number.")
+    return np.array([float(cell.replace(",", ".")) for cell in cells])
+
+
+def read_point_table(path: Path) -> PointTable | None:
+    """The table, if it is one of labelled points and not a library."""
+    if not path.is_file() or not File(path).is_text:
+        return None
+    try:
+        columns = read_text_columns(path)
+    except FormatError:
+        if re.search(rb"(?i)\b(row|lat|latitude|northing)\b", File(path).head):
+            raise
+        return None  # the reader of spectra knows more layouts, and has its own errors
+    if sum(bool(re.search(r"\d", title)) for title in columns) >= _FEWEST_BAND_TITLES:
+        return None
+    for coordinates in _COORDINATES:
+        across = [title for title in columns if re.fullmatch(coordinates.across, title.lower())]
+        down = [title for title in columns if re.fullmatch(coordinates.down, title.lower())]
+        if across and down:
+            return PointTable(
+                path,
+                _numbers(columns.pop(across[0]), across[0], path),
+                _numbers(columns.pop(down[0]), down[0], path),
+                coordinates.system,
+                columns,
+            )
+    return None
+
+
+def _pixels_of_rows_and_columns(table: PointTable, scene: Scene) -> list[Array]:
+    """They count from 0 in the whole file, so that they hold for any window of it."""
+    if (table.down % 1).any() or (table.across % 1).any():
+        raise FormatError(f"The rows and columns in {table.path.name} must be whole numbers.")
+    height, width = scene._frame.shape
+    left, top = (scene._frame.window or (0, 0))[:2]
+    rows = table.down.astype(int) - top
+    columns = table.across.astype(int) - left
+    inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+    return [
+        np.array([number] if is_inside else [], int)
+        for number, is_inside in zip(rows * width + columns, inside, strict=True)
+    ]
+
+
+def add_point_table(collection: Collection, table: PointTable, by: str | None) -> None:
+    import shapely
+
+    scene = collection.scene
+    columns = dict(table.columns)
+    labelled_in = set(columns.pop("scene", ())) - {"", scene._name}  # the report writes this column
+    if table.system == _PIXELS.system:
+        pixels = _pixels_of_rows_and_columns(table, scene)
+        if labelled_in and scene.path is not None:
+            collection.warnings.append(
+                f"The pixels of {table.path.name} were labelled in {listing(sorted(labelled_in))}, "
+                f"and their spectra were taken from {scene._name}. That is right only if both "
+                "show the same cover on the same grid."
+            )
+    else:
+        crs = table.system if table.system.startswith("EPSG") else None
+        points = Features(crs, list(shapely.points(table.across, table.down)), {}, [])
+        pixels = _pixels_in_shapes(points, scene, table.path)
+    collection.files.append(table.path)
+    _add_by_column(collection, pixels, columns, by, table.path.name)
+
+
+def _legend(raster: Path) -> dict[str, str]:
+    """The name of each value, from the file that GDAL or QGIS keeps beside a raster."""
+    legend = {}
+    for path in (raster.with_suffix(".qml"), raster.with_name(f"{raster.name}.aux.xml")):
+        if not path.is_file():
+            continue
+        try:
+            root = ElementTree.parse(path)
+        except ElementTree.ParseError as error:
+            raise FormatError(f"{path.name} is not well-formed XML: {error}.") from None
+        for entry in root.iter("paletteEntry"):
+            legend[cell_text(entry.get("value"))] = cell_text(entry.get("label"))
+        for value, category in enumerate(root.iterfind(".//CategoryNames/Category")):
+            legend[str(value)] = cell_text(category.text)
+    return legend
+
+
+def add_label_raster(collection: Collection, labels: Path | Array) -> None:
+    """Whole numbers, with 0 for no class. A file may be on any grid."""
+    regions = read_regions(labels, collection.scene._frame)
+    legend: dict[str, str] = {}
+    holder = "the array"
+    if isinstance(labels, Path):
+        legend = _legend(labels)
+        holder = labels.name
+        collection.files.append(labels)
+    labelled: dict[str, Array] = {}
+    for value, pixels in regions.items():
+        name = legend.get(value) or value
+        labelled[name] = np.union1d(labelled.get(name, pixels), pixels)
+    _add_labelled(collection, labelled, holder)

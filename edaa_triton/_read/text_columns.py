@@ -1,0 +1,89 @@
+"""Delimited text as columns of words: the attributes of a library, or a list of labelled points.
+
+`cells` reads tables of spectra, and knows their delimiter by the numbers. These may have none.
+"""
+
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+
+from .._base.errors import FormatError
+from .._scene.class_columns import distinct_titles
+from .cells import COMMENT, records_of, split_cells
+from .text import decode
+
+# In the order in which they are tried. A comma comes last since it also marks decimals.
+_DELIMITERS = ("\t", ";", "|", ",")
+
+# What R, pandas and spreadsheets write in an empty cell.
+_EMPTY = {"na", "nan", "n/a", "#n/a", "null", "\\n"}
+
+# Enough lines to tell the delimiter, counted from the end, where no title can be.
+_LINES_SNIFFED = 60
+
+
+def cell_text(cell: object) -> str:
+    """A cell as a class's name: "" if it is empty, and 3 for a spreadsheet's or a GIS's 3.0."""
+    text = "" if cell is None else " ".join(str(cell).split())
+    if text.casefold() in _EMPTY:
+        return ""
+    text = re.sub(r"^'(?=[-=+@])", "", text)  # the mark that keeps a spreadsheet from running it
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", text)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first that cuts most lines into several cells. Any will do for a single column."""
+    for delimiter in _DELIMITERS:
+        cut = [len(split_cells(line, delimiter)) > 1 for line in lines]
+        if 2 * sum(cut) > len(lines):
+            return delimiter
+    return _DELIMITERS[0]
+
+
+def _rows(text: str) -> list[tuple[int, list[str]]]:
+    """The cells of each line that holds any, with the line's number."""
+    records = [
+        (number, line)
+        for number, line in records_of(text)
+        if not re.fullmatch(r'"?sep=.?"?\s*', line)  # Excel's note of the delimiter
+    ]
+    delimiter = _delimiter([line for _, line in records[-_LINES_SNIFFED:]])
+    rows = []
+    for number, line in records:
+        cells = split_cells(line, delimiter)
+        is_comment = COMMENT.match(line) and not any(cells[1:])  # "#1 roof,roof" is a row
+        if not is_comment:
+            rows.append((number, cells))
+    return rows
+
+
+def read_text_columns(path: Path) -> dict[str, tuple[str, ...]]:
+    """Each column by the title in its first row. A line of one cell above that is passed over."""
+    try:
+        rows = _rows(decode(path.read_bytes()))
+    except csv.Error as error:
+        raise FormatError(f"{path.name} is not a table: {error}.") from None
+    filled = [sum(map(bool, cells)) for _, cells in rows]
+    if len(rows) < 2:
+        raise FormatError(f"{path.name} has no rows under its header.")
+
+    usually_filled = Counter(filled).most_common(1)[0][0]
+    first = next(i for i, count in enumerate(filled) if count >= min(2, usually_filled))
+    header = rows[first][1]
+    body = rows[first + 1 :]
+    if body and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body):
+        header = ["", *header]  # R gives its row names no title
+
+    for number, cells in body:
+        if any(cells[len(header) :]):
+            raise FormatError(
+                f"{path.name}, line {number}: {len(cells)} cells, where the header has "
+                f"{len(header)}."
+            )
+    columns = {}
+    for at, title in enumerate(distinct_titles(header)):
+        column = tuple(cell_text(cells[at]) if at < len(cells) else "" for _, cells in body)
+        if header[at] or any(column):
+            columns[title] = column
+    return columns

@@ -1,0 +1,106 @@
+"""Which column of a library's or a vector file's attributes holds the classes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from .._base.checks import MOST_MATERIALS
+from .._base.words import listing
+
+Columns = Mapping[str, Sequence[str]]
+"""Each column by its title, with one cell for each spectrum or shape. An empty cell is ""."""
+
+_CLASS_TITLE = re.compile(r"(?i)class|klass|level|categor|cover|group|type|material")
+_NAME_TITLE = re.compile(r"(?i)(spectr\w*[ _]|sample[ _])?(names?|id)|sample|spectrum|fid")
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+
+
+def distinct_titles(titles: Iterable[str]) -> list[str]:
+    """Titles that `by` can tell apart: an empty or a repeated one gets its column's number."""
+    titles = list(titles)
+    uses = Counter(titles)
+    return [
+        title if title and uses[title] == 1 else f"{title or 'column'} {number}"
+        for number, title in enumerate(titles, 1)
+    ]
+
+
+def is_titled_as_classes(title: str) -> bool:
+    return _CLASS_TITLE.search(title) is not None
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    return all(_NUMBER.fullmatch(cell) for cell in cells if cell)
+
+
+def _could_hold_classes(title: str, cells: Sequence[str]) -> bool:
+    """It has a few different values, which are words that repeat or are titled as classes."""
+    filled = [cell for cell in cells if cell]
+    different = len(set(filled))
+    if not 2 <= different <= MOST_MATERIALS:
+        return False
+    if is_titled_as_classes(title):
+        return True
+    return different < len(filled) and not _is_numeric(cells)
+
+
+def _same_grouping(first: Sequence[str], second: Sequence[str]) -> bool:
+    pairs = set(zip(first, second, strict=True))
+    return len(pairs) == len(set(first)) == len(set(second))
+
+
+def class_columns(columns: Columns) -> list[str]:
+    """The titles of the columns that could hold classes."""
+    titles = [title for title, cells in columns.items() if _could_hold_classes(title, cells)]
+
+    # Names that happen to repeat are classes only if nothing else is.
+    titles = [title for title in titles if not _NAME_TITLE.fullmatch(title)] or titles
+
+    # A column of codes beside the column of words that they stand for is no second choice.
+    worded = [title for title in titles if not _is_numeric(columns[title])]
+    return [
+        title
+        for title in titles
+        if title in worded or not any(_same_grouping(columns[title], columns[w]) for w in worded)
+    ]
+
+
+def column_titled(columns: Columns, by: str, holder: str) -> str:
+    """The title that `by` stands for, in any letter case. `holder` names the file in errors."""
+    if not isinstance(by, str):
+        raise TypeError(f"by must be the title of a column, not {by!r}.")
+    if by in columns:
+        return by
+    alike = [title for title in columns if title.casefold() == by.strip().casefold()]
+    if len(alike) != 1:
+        raise ValueError(f"{holder} has no column {by!r}. It has {_all_titles(columns)}.")
+    return alike[0]
+
+
+def _all_titles(columns: Columns) -> str:
+    return listing(list(columns), most=40) or "none"
+
+
+def choose_class_column(columns: Columns, by: str | None, holder: str, advice: str = "") -> str:
+    """The title of the column of classes. `advice` ends the error if there is no such column."""
+    if by is not None:
+        try:
+            return column_titled(columns, by, holder)
+        except ValueError as error:
+            raise ValueError(f"{error} {advice if len(columns) < 2 else ''}".strip()) from None
+    titles = class_columns(columns)
+    if not titles:
+        raise ValueError(
+            f"{holder} has no column that looks like classes. If one of its columns "
+            f"({_all_titles(columns)}) holds them, name it with by= (--by). {advice}".strip()
+        )
+    if len(titles) > 1:
+        choices = []
+        for title in titles:
+            classes = [cell for cell in dict.fromkeys(columns[title]) if cell]
+            choices.append(f"{title!r} ({listing(classes, most=3)})")
+        raise ValueError(
+            f"{holder} has several columns that could hold the classes: {'; '.join(choices)}. "
+            "Choose one with by= (--by)."
+        )
+    return titles[0]
