@@ -11,7 +11,7 @@ from edaa_kernels.contract import Array
 
 from .._read.cubes import open_raster
 from .._write.staging import replacing
-from ..synthetic import make_scene
+from ..synthetic import SyntheticScene, make_scene
 
 _PIXEL, _WEST, _NORTH = 2.0, 500_000.0, 5_300_000.0
 
@@ -52,6 +52,28 @@ def _fields(path: Path) -> None:
     )
 
 
+def _cover_library(path: Path, scene: SyntheticScene) -> None:
+    """Twelve spectra of each of the scene's materials, which differ in tilt and brightness."""
+    rng = np.random.default_rng(0)
+    slope = np.linspace(-1, 1, len(scene.wavelengths))
+    lines = [",".join(["name", "class", *(f"{nm:.2f}" for nm in scene.wavelengths)])]
+    for name, spectrum in zip(scene.names, scene.endmembers.T, strict=True):
+        for number in range(1, 13):
+            variant = spectrum * rng.lognormal(0, 0.1) * (1 + rng.normal(0, 0.1) * slope)
+            lines.append(",".join([f"{name} {number}", name, *(f"{x:.5f}" for x in variant)]))
+    path.write_text("\n".join(lines) + "\n")
+
+
+def _labelled_pixels(path: Path, scene: SyntheticScene) -> None:
+    """The ten purest pixels of each material, as a report would let one download them."""
+    lines = ["row,column,class"]
+    for name, fractions in zip(scene.names, scene.fractions.transpose(2, 0, 1), strict=True):
+        for number in np.argsort(-fractions, axis=None)[:10]:
+            row, column = divmod(number, fractions.shape[1])
+            lines.append(f"{row},{column},{name}")
+    path.write_text("\n".join(lines) + "\n")
+
+
 def _raman_map(path: Path) -> None:
     """Three compounds in a tablet, over uneven fluorescence and with a few cosmic rays."""
     rng, shifts = np.random.default_rng(0), np.linspace(1800, 400, 351)
@@ -80,6 +102,8 @@ def write_samples(folder: Path, seed: int) -> None:
         "library.csv": lambda path: np.savetxt(
             path, np.c_[nm, everything.endmembers], "%.6g", ",", header=titles, comments=""
         ),
+        "cover.csv": lambda path: _cover_library(path, make_scene(seed=seed)),
+        "labelled.csv": lambda path: _labelled_pixels(path, make_scene(seed=seed)),
         "fields.geojson": _fields,
         "raman.txt": _raman_map,
     }

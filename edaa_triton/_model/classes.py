@@ -38,10 +38,10 @@ _NOISE_MARGIN = 2.0
 _DARKEST = 0.15
 _BRIGHTEST = 3.0
 
-# The angle of a nearly black pixel is noise. So a pixel is also explained if it lies this near its
-# mixture, as a share of the library's typical norm: 0.02 in reflectance, for a library of land.
-# The mixture must be dark too, at most twice this, or the rule would pass bright misfits.
-_NEAR = 0.1
+# The angle of a nearly black pixel is noise. So a pixel is also explained if it and its mixture are
+# both below this share of the library's typical norm. For a library of land that is about 0.045 in
+# reflectance, which lies between water and asphalt.
+_NEARLY_BLACK = 0.22
 
 # Amounts that are held at once: 4 MB, so that they stay in the processor's cache.
 _AMOUNTS_AT_ONCE = 1_000_000
@@ -152,9 +152,8 @@ class ClassRule:
 
         has_its_shape = across_squared <= allowed_squared
         has_its_brightness = (brightness >= _DARKEST) & (brightness <= _BRIGHTEST)
-        is_near = across_squared + (along - mixture_norms) ** 2 <= _NEAR**2
-        is_near &= mixture_norms <= 2 * _NEAR
-        explained = (has_its_shape & has_its_brightness) | is_near
+        is_nearly_black = np.maximum(norms, mixture_norms) <= _NEARLY_BLACK
+        explained = (has_its_shape & has_its_brightness) | is_nearly_black
         return Misfit(degrees(cosines), brightness, ~explained)
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:

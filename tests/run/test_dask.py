@@ -17,6 +17,7 @@ from edaa_triton._scene import blocks
 from edaa_triton._write import many_folders
 from edaa_triton.synthetic import make_scene
 
+from .. import class_scenes
 from .. import sample_files as files
 from ..helpers import QUICK, QUICK_FLAGS, close
 
@@ -83,6 +84,27 @@ def test_starting_a_cluster_leaves_local_calls_their_threads(monkeypatch):
     before = default_threads()
     with start(1):
         assert default_threads() == before
+
+
+def test_workers_map_classes_as_this_process_does(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "_FILE_VALUES", 5000)
+    cube, patch = class_scenes.with_foreign_patch()
+    expected = edaa.unmix(cube, classes=class_scenes.LIBRARY)
+    scene = edaa.read(files.npy(tmp_path, cube))
+    result = edaa.unmix(scene, classes=class_scenes.LIBRARY, client=client)
+    close(result.fractions(), expected.fractions(), 1e-5)
+    close(result.uncertainty.abundances, expected.uncertainty.abundances, 1e-5)
+    close(result.to_xarray().compute(scheduler="threads").values, expected.fractions(), 1e-5)
+    assert np.array_equal(result.unexplained, patch)
+
+
+def test_workers_report_the_unexplained_pixels_of_a_campaign(client, tmp_path, edaa_cli):
+    clean = class_scenes.write_scene(tmp_path, name="a.tif")
+    odd = class_scenes.write_scene(tmp_path, class_scenes.with_foreign_patch()[0], "b.tif")
+    flags = ("--classes", class_scenes.write_table(tmp_path), "-o", tmp_path / "out", "--json")
+    _, out, _ = edaa_cli("unmix", clean, odd, *flags, "--scheduler", client.scheduler.address)
+    (warning,) = json.loads(out)["warnings"]
+    assert "6 of the 520 pixels of b.tif" in warning
 
 
 def test_arrays_in_memory_and_on_the_cluster_are_accepted(client):

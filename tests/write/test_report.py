@@ -10,6 +10,7 @@ import edaa_triton as edaa
 from edaa_triton._write.report import probes
 from edaa_triton.synthetic import make_scene
 
+from .. import class_scenes
 from .. import sample_files as files
 from ..helpers import close
 from ..sample_files import COLUMNS, CUBE, NM, ROWS
@@ -176,3 +177,71 @@ def test_one_can_step_through_p(tmp_path, show, edaa_cli):
             == page.locator("#series path:visible").count()
             == p
         )
+
+
+# ---- Classes
+
+
+def test_a_pixel_lists_the_library_spectra_that_it_drew_on(tmp_path, show):
+    cube, _ = class_scenes.with_foreign_patch()
+    cube[9, 9] = 0.8 * class_scenes.LIBRARY["roof"][:, 1]
+    library = class_scenes.write_table(tmp_path)
+    result = edaa.unmix(cube, classes=library, wavelengths=class_scenes.NM)
+    page = show(result.save(tmp_path / "out"))
+    assert page.locator(".material .range").count() == 4
+    assert "No mixture of the library explains it" in click(page, 4, 8, cube.shape)
+
+    said = click(page, 9, 9, cube.shape)
+    assert f"Brightness {result.brightness[9, 9]:.2f}" in said
+    assert f"{result.fractions()[9, 9, 3]:.1%}" in said
+    first_listed = page.locator("#drawn-on td").first.inner_text()
+    assert first_listed[:6] in ("roof 2", "roof 5", "roof 8")  # the roofs of that kind
+    assert page.locator("#pixel .library").count() > 0
+
+    page.focus("#pixel .frame")
+    page.keyboard.press("Shift+ArrowRight")
+    _, measured, fit, _ = (float(x.split()[-1]) for x in page.inner_text(".cursor").split("\n"))
+    assert measured == pytest.approx(cube[9, 9, 10], abs=2e-4)
+    assert fit == pytest.approx(measured, abs=0.005)
+
+
+def download_labels(page, folder):
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(folder / "classes.csv")
+    return folder / "classes.csv"
+
+
+def test_pixels_labelled_in_a_blind_report_are_a_file_for_classes(tmp_path, show):
+    window = edaa.read(files.envi(tmp_path), window=(2, 1, 12, 9))
+    page = show(edaa.unmix(window, 3, method="cone").save(tmp_path / "out"))
+    awkward = '=bare, "dry" 土'
+    click(page, 0, 0, window.shape)
+    page.fill("#class-name", awkward)
+    page.click("#label")
+    click(page, 1, 5, window.shape)
+    page.fill("#class-name", "leaf")
+    page.press("#class-name", "Enter")
+    page.check("#keep-labelling")
+    click(page, 2, 7, window.shape)
+    click(page, 2, 9, window.shape)
+    page.click("#unlabel")
+    assert page.inner_text("#label-counts") == f"{awkward}: 1, leaf: 2"
+    page.click("#close")
+
+    mapped = edaa.unmix(edaa.read(window.path), classes=download_labels(page, tmp_path))
+    assert mapped.names == (awkward, "leaf")
+    close(mapped.spectra.T, [CUBE[1, 2], (CUBE[2, 7] + CUBE[3, 9]) / 2], 1e-6)
+
+
+def test_the_spectra_of_a_table_can_be_labelled(tmp_path, show):
+    matrix = CUBE[:2].reshape(-1, len(NM)).T
+    page = show(edaa.unmix(matrix, 3, method="cone").save(tmp_path / "out"))
+    for row, name in ((0, "a"), (5, "b")):
+        page.locator("#rows td button").nth(row).click()
+        page.fill("#class-name", name)
+        page.click("#label")
+        page.click("#close")
+    close(
+        edaa.unmix(matrix, classes=download_labels(page, tmp_path)).spectra, matrix[:, [0, 5]], 1e-6
+    )

@@ -23,6 +23,7 @@ from ..sample import Sample, take_sample
 from ..settings import Settings
 from .confusion import confusion_warnings
 from .rule import class_rule
+from .thinning import group_means
 from .units import like_the_pixels
 
 # Enough pixels to give each class's share of the scene to about a point.
@@ -52,6 +53,7 @@ class _Pixels(NamedTuple):
 class _Trial(NamedTuple):
     """A rule, and what it makes of the sample."""
 
+    classes: ClassSpectra
     rule: ClassRule
     fractions: Array
     misfit: Misfit
@@ -83,7 +85,8 @@ def _try(classes: ClassSpectra, pixels: _Pixels, seed: int, backend: Backend) ->
     # The limit keeps one wild pixel from overflowing the squares.
     rule = replace(rule, noise=_noise_norm(np.clip(pixels.values / rule.unit, -100, 100)))
     shares = rule.spectrum_shares(rule.targets(pixels.values), rule.weights, backend)
-    return _Trial(rule, shares @ rule.membership, rule.misfit(pixels.values, pixels.norms, shares))
+    misfit = rule.misfit(pixels.values, pixels.norms, shares)
+    return _Trial(classes, rule, shares @ rule.membership, misfit)
 
 
 def _at_best_scale(
@@ -121,14 +124,14 @@ def _fit_of(trial: _Trial, survey: Survey, subspace: Subspace, settings: Setting
     unexplained = trial.misfit.unexplained[:, None].astype(float)
     *shares, usual_unexplained = cover(trial.fractions, unexplained).mean(axis=0)
     rule = replace(trial.rule, usual_unexplained=float(usual_unexplained))
-    means = rule.class_means(rule.weights)
+    means = group_means(trial.classes.spectra, trial.classes.labels)
     model = Model(
         axis=survey.scenes[0]._axis,
         recipe=survey.recipe,
         subspace=subspace,
         rule=rule,
         endmembers=unit_rows(means),
-        brightness=rule.unit * row_norms(means),
+        brightness=row_norms(means),
         area=None,
         usual_residual=trial.residual,
     )

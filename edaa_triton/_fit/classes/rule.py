@@ -16,8 +16,9 @@ from ..draws import RESAMPLING, stream
 from . import thinning
 
 # The ridge and the weight of the sum, where distances are in multiples of the library's spread.
+# A weaker sum takes less shade for water, and a stronger one takes more of a black river for it.
 _RIDGE = 1.6e-5
-_SUM_WEIGHT = 2.5e-3
+_SUM_WEIGHT = 1.5e-3
 
 # Each axis is divided by this power of the library's deviation along it. A full whitening, at 1,
 # would let noise decide. A little gives narrow absorption features a say beside brightness.

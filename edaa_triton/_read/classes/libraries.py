@@ -49,7 +49,7 @@ def _on_scene_bands(collection: Collection, library: Scene) -> Array:
 
 def add_as_one_class(collection: Collection, name: str, library: Scene) -> None:
     spectra = _on_scene_bands(collection, library)
-    collection.add(name, spectra, library.row_names or (), library._name)
+    collection.add(name, spectra, library.row_names or (), str(library.path))
 
 
 def _with_codes_as_attributes(library: Scene, by: str | None) -> Scene:
