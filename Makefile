@@ -33,8 +33,9 @@ bench: $(DEV) .venv/bench.done
 reproduce: $(DEV) .venv/bench.done
 	EDAA_PUBLISH=1 $(BIN)/python -m bench.reproduce "$(EDAA_DATA)"
 
-studies: $(DEV)
+studies: $(DEV) .venv/bench.done
 	EDAA_PUBLISH=1 $(BIN)/python -m bench.studies
+	EDAA_PUBLISH=1 $(BIN)/python -m bench.measured
 
 pictures: $(DEV)
 	$(BIN)/python -m bench.guide

@@ -16,6 +16,7 @@ from .publish import DOCS
 PICTURES = {
     "landscape": "abundances",
     "areas": "fractions",
+    "cover": "fractions",
     "minerals": "abundances",
     "tablet": "fractions",
     "known": "abundances",

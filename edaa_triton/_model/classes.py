@@ -138,9 +138,12 @@ class ClassRule:
 
     def misfit(self, pixels: Array, norms: Array, shares: Array) -> Misfit:
         """Of pixels (N, bands used) with these norms, and their shares (N, n) of the spectra."""
-        mixtures = (shares @ self.spectra.astype(self.dtype)).astype(np.float64)
-        mixture_norms = np.sqrt(squares(mixtures)) + np.finfo(self.dtype).tiny
-        cosines = np.vecdot(pixels, mixtures) / (norms * mixture_norms)
+        # Float32 halves the work, and is good to a few hundredths of a degree.
+        mixtures = shares @ self.spectra.astype(self.dtype)
+        directions = np.empty_like(mixtures)
+        np.multiply(pixels, 1 / norms[:, None], out=directions, casting="same_kind")
+        mixture_norms = np.sqrt(squares(mixtures), dtype=np.float64) + np.finfo(self.dtype).tiny
+        cosines = np.vecdot(directions, mixtures) / mixture_norms
 
         # From here on, lengths are in multiples of `unit`. The limit keeps their squares finite.
         norms = np.minimum(norms / self.unit, 1e30)

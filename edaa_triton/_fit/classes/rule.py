@@ -32,6 +32,10 @@ _SIZE_POWER = 0.75
 # differ by little more than calibration, and the solver's float32 sets the same limit.
 _LEAST_SPREAD = 0.1
 
+# An axis is kept if the library's variance along it is this many times the ridge. Along a weaker
+# one the ridge all but stops the amounts from answering to a pixel, and each axis costs time.
+_USEFUL_VARIANCE = 3.0
+
 # Axes beyond these hold noise, unless there are more classes than that to tell apart.
 _MOST_AXES = 40
 
@@ -53,15 +57,11 @@ def _spread(spectra: Array, weights: Array) -> float:
 
 
 def _projection(spectra: Array, weights: Array, p: int) -> Array:
-    """(bands, r): onto the leading axes of the weighted spectra, in multiples of their spread.
-
-    Along an axis where the library's variance is below the ridge, no amount can answer to a pixel.
-    Those axes are left out.
-    """
+    """(bands, r): onto the leading axes of the weighted spectra, in multiples of their spread."""
     spread = _spread(spectra, weights)
     weighted = spectra * np.sqrt(len(weights) * weights)[:, None] / spread
     axes, deviations = principal_axes(weighted, max(_MOST_AXES, p), threads=1)
-    useful = deviations ** (2 * (1 - _WHITENING)) > _RIDGE
+    useful = deviations ** (2 * (1 - _WHITENING)) > _USEFUL_VARIANCE * _RIDGE
     return np.asarray(axes[:, useful] / spread / deviations[useful] ** _WHITENING)
 
 

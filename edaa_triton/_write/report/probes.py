@@ -12,7 +12,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.angles import squares, unit_rows
+from ..._base.angles import squares
 from ..._model.fit import Fit, Group
 from ..._model.layers import BlockMaps
 from ..._model.maps import SceneMaps
@@ -27,6 +27,9 @@ _AT_A_TIME = 256
 # Of the library spectra that a pixel draws on, so many are listed.
 _SPECTRA_LISTED = 8
 
+# A mixture of a library is kept on so many of its axes, which is exact to the width of a line.
+_LIBRARY_AXES = 32
+
 
 class Lattice(NamedTuple):
     step: int  # every pixel of a small scene, and of a large one every so many along each side
@@ -37,7 +40,7 @@ def lattice(fit: Fit, source: SceneMaps) -> Lattice:
     rows, columns = source.scene._frame.shape
     bytes_per_pixel = len(fit.model.recipe.bands) + 8 * fit.model.p + 40
     if fit.model.classes is not None:
-        bytes_per_pixel += 4 * fit.model.classes.projection.shape[1] + 6 * _SPECTRA_LISTED
+        bytes_per_pixel += 4 * _LIBRARY_AXES + 6 * _SPECTRA_LISTED
     most = _BYTES // bytes_per_pixel
     step = 1
     while -(-rows // step) * -(-columns // step) > most:
@@ -63,7 +66,8 @@ def fit_basis(model: Model) -> Array:
     """(k, bands used): every pixel's fit is a combination of these rows."""
     if model.classes is None:
         return model.endmembers
-    return unit_rows(model.classes.projection.T)
+    axes = np.linalg.svd(model.classes.spectra, full_matrices=False)[2]
+    return np.asarray(axes[:_LIBRARY_AXES])
 
 
 def _endmember_fits(spectra: Array, abundances: Array, model: Model) -> dict[str, Array]:
@@ -75,7 +79,7 @@ def _endmember_fits(spectra: Array, abundances: Array, model: Model) -> dict[str
     return {"light": light.astype("<f4")}
 
 
-def _class_fits(spectra: Array, model: Model) -> dict[str, Array]:
+def _class_fits(spectra: Array, basis: Array, model: Model) -> dict[str, Array]:
     """For spectra in multiples of the model's unit: their fits, and what they drew on most."""
     rule = model.classes
     assert rule is not None
@@ -85,22 +89,22 @@ def _class_fits(spectra: Array, model: Model) -> dict[str, Array]:
     light = (spectra * mixed).sum(axis=1) / squares(mixed)
     drawn_on = np.argsort(-shares, axis=1, kind="stable")[:, :_SPECTRA_LISTED]
     return {
-        "coefficients": (light[:, None] * mixed @ fit_basis(model).T).astype("<f4"),
+        "coefficients": (light[:, None] * mixed @ basis.T).astype("<f4"),
         "drawnOn": drawn_on.astype("<u2"),
         "drawnShares": np.take_along_axis(shares, drawn_on, axis=1).astype("<f4"),
     }
 
 
-def _coded(spectra: Array, abundances: Array, model: Model) -> dict[str, Array]:
+def _coded(spectra: Array, abundances: Array, basis: Array, model: Model) -> dict[str, Array]:
     """Each spectrum's fit, the unit of what that leaves, and the rest in whole units."""
     spectra = spectra / model.unit
     if model.classes is None:
         coded = _endmember_fits(spectra, abundances, model)
         coefficients = coded["light"][:, None] * abundances
     else:
-        coded = _class_fits(spectra, model)
+        coded = _class_fits(spectra, basis, model)
         coefficients = coded["coefficients"]
-    rest = spectra - coefficients @ fit_basis(model)
+    rest = spectra - coefficients @ basis
     quantum = np.abs(rest).max(axis=1, initial=1e-30) / 127
     coded["quantum"] = quantum.astype("<f4")
     coded["rest"] = np.round(rest / quantum[:, None]).astype("i1")
@@ -124,10 +128,11 @@ class Probes:
     def packed(self, model: Model, frame: Frame) -> dict[str, Any]:
         layers = {name: np.concatenate(parts) for name, parts in self.layers.items()}
         spectra = np.reshape(self.spectra, (len(self.numbers), len(model.recipe.bands)))
-        batches = [
-            _coded(spectra[first:][:_AT_A_TIME], layers["abundances"][first:][:_AT_A_TIME], model)
-            for first in range(0, max(len(spectra), 1), _AT_A_TIME)
-        ]
+        basis = fit_basis(model)
+        batches = []
+        for first in range(0, max(len(spectra), 1), _AT_A_TIME):
+            some = slice(first, first + _AT_A_TIME)
+            batches.append(_coded(spectra[some], layers["abundances"][some], basis, model))
         arrays = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         arrays["numbers"] = np.array(self.numbers, "<f8")
         shown = {"abundances", "fractions", "residual"}

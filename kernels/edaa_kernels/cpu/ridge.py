@@ -17,6 +17,7 @@ Each lane of a vector works on one pixel, and takes the next as soon as its own 
 value passes between lanes, so a pixel's answer does not depend on its neighbours.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -233,22 +234,13 @@ def _padded(rows: Array) -> Array:
 
 
 def _empty_lanes(n: int, d: int) -> _Lanes:
-    def rows(count: int) -> Array:
-        return aligned_zeros(round_up(count, _ROWS), WIDTH)
-
+    heights = {"converged": 1, "hessian": d * (d + 1) // 2}
+    heights |= dict.fromkeys(("target", "residual", "step", "scratch"), d)
+    heights |= dict.fromkeys(("scores", "score_steps", "amounts", "active"), n)
+    ends = list(accumulate(round_up(height, _ROWS) for height in heights.values()))
+    arrays = np.split(aligned_zeros(ends[-1], WIDTH), ends[:-1])
     return _Lanes(
-        pixel=np.full(WIDTH, -1),
-        steps_taken=np.zeros(WIDTH, int),
-        converged=rows(1),
-        target=rows(d),
-        residual=rows(d),
-        step=rows(d),
-        scores=rows(n),
-        score_steps=rows(n),
-        amounts=rows(n),
-        active=rows(n),
-        hessian=rows(d * (d + 1) // 2),
-        scratch=rows(d),
+        np.full(WIDTH, -1), np.zeros(WIDTH, int), **dict(zip(heights, arrays, strict=True))
     )
 
 
@@ -263,8 +255,8 @@ def ridge_amounts(spectra: Array, targets: Array) -> Array:
     outer = spectra.T[rows] * spectra.T[columns]
     library = _Library(_padded(spectra), _padded(spectra.T), _padded(outer))
 
-    # Each pixel starts from the residual that it would have if amounts could be negative.
-    starts = targets @ np.linalg.inv(np.eye(d) + spectra.T @ spectra)
+    # Each pixel starts from the residual that it would have if every spectrum were half active.
+    starts = targets @ np.linalg.inv(np.eye(d) + spectra.T @ spectra / 2)
     amounts = np.empty((len(targets), n), np.float32)
     _solve_pixels(
         library,
