@@ -1,6 +1,8 @@
 """Small helpers for messages that people read."""
 
 import difflib
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 
@@ -32,6 +34,11 @@ def size(n_bytes: float) -> str:
 
 def dimensions(shape: Iterable[int]) -> str:
     return " x ".join(map(str, shape))
+
+
+def letters(name: str) -> str:
+    """A name without its letter case, spaces and punctuation, to tell which are spelt alike."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def find_name(asked: str, names: Sequence[str], holder: str) -> int:

@@ -3,13 +3,12 @@
 EnMAP-Box and the MESMA tools keep the classes there, with the spectra's names in one column.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 from .._base.errors import FormatError
-from .._base.words import count, listing
+from .._base.words import count, letters, listing
 from .._scene.class_columns import Columns
 from .text_columns import read_text_columns
 
@@ -21,21 +20,19 @@ def attribute_file_beside(library: Path) -> Path | None:
     return next((path for path in beside if path.name.casefold() in wanted), None)
 
 
-def _letters(name: str) -> str:
-    """A name without its punctuation, which an ENVI header cannot always keep."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 def _rows_by_name(cells: Sequence[str], names: Sequence[str], file: str) -> list[int]:
-    """The row of each spectrum. Spectra of one name take that name's rows in order."""
+    """The row of each spectrum. Spectra of one name take that name's rows in order.
+
+    Punctuation does not count, since an ENVI header cannot always keep it.
+    """
     rows_of = defaultdict[str, list[int]](list)
     for row, cell in enumerate(cells):
-        rows_of[_letters(cell)].append(row)
-    uses = Counter(map(_letters, names))
-    unpaired = [name for name in names if len(rows_of[_letters(name)]) != uses[_letters(name)]]
+        rows_of[letters(cell)].append(row)
+    uses = Counter(map(letters, names))
+    unpaired = [name for name in names if len(rows_of[letters(name)]) != uses[letters(name)]]
     if unpaired:
         raise FormatError(f"{file} does not have one row for each of {listing(unpaired, 3)}.")
-    return [rows_of[_letters(name)].pop(0) for name in names]
+    return [rows_of[letters(name)].pop(0) for name in names]
 
 
 def read_attribute_file(path: Path, names: Sequence[str]) -> tuple[Columns, list[str]]:
@@ -44,12 +41,12 @@ def read_attribute_file(path: Path, names: Sequence[str]) -> tuple[Columns, list
     There are no columns if the file holds the spectra once more, as our own endmembers.csv does.
     """
     columns = read_text_columns(path)
-    wanted = set(map(_letters, names))
-    if wanted <= set(map(_letters, columns)):
+    wanted = set(map(letters, names))
+    if wanted <= set(map(letters, columns)):
         return {}, []
 
     def names_in(title: str) -> int:
-        return len(wanted & set(map(_letters, columns[title])))
+        return len(wanted & set(map(letters, columns[title])))
 
     name_column = max(columns, key=names_in)
     n_rows = len(columns[name_column])

@@ -42,7 +42,7 @@ class Scene:
     _band_names: tuple[str, ...] | None = None  # the titles of a table's columns
     _attributes: Columns = field(default_factory=dict)  # of a library's spectra, such as a class
     _attribute_file: Path | None = None  # where they are from, if not from the library itself
-    _attribute_faults: tuple[str, ...] = ()  # why such a file could not be used
+    _attribute_fault: str | None = None  # why such a file could not be used
     format: str = "array"
     wavelengths: Array | None = None
     """One per band: in nanometres if `wavelength_units` is "nm", else as the file gives them."""

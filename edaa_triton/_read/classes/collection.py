@@ -9,7 +9,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from ..._base.checks import MOST_MATERIALS
-from ..._base.words import count, listing
+from ..._base.words import count, letters, listing
 from ..._scene.class_spectra import ClassSpectra
 from ..._scene.library import LEAST_OVERLAP
 from ..._scene.scene import Scene
@@ -108,13 +108,13 @@ def _require_class_count(names: Sequence[str]) -> None:
 
 
 def _spelling_warnings(names: Sequence[str]) -> list[str]:
-    folded = [name.casefold() for name in names]
-    alike = [name for name in names if folded.count(name.casefold()) > 1]
+    spellings = [letters(name) for name in names]
+    alike = [name for name in names if spellings.count(letters(name)) > 1]
     if not alike:
         return []
     return [
-        f"The classes {listing(alike)} differ only in letter case, and were kept apart. If they "
-        "are the same, spell them alike or merge them."
+        f"The classes {listing(alike)} differ only in letter case or punctuation, and were kept "
+        "apart. If they are the same, spell them alike or merge them."
     ]
 
 

@@ -105,9 +105,11 @@ class PointTable(NamedTuple):
 
 
 def _numbers(cells: Sequence[str], title: str, path: Path) -> Array:
-    for cell in cells:
+    for point, cell in enumerate(cells, 1):
         if not re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", cell, re.IGNORECASE):
-            raise FormatError(f"{path.name}: {cell!r} in the column {title!r} is not a number.")
+            raise FormatError(
+                f"{path.name}, point {point}: its {title!r} is {cell!r}, not a number."
+            )
     return np.array([float(cell.replace(",", ".")) for cell in cells])
 
 

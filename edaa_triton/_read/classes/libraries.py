@@ -71,9 +71,10 @@ def _with_codes_as_attributes(library: Scene, by: str | None) -> Scene:
 
 
 def add_by_column(collection: Collection, library: Scene, by: str | None) -> None:
+    if library._attribute_fault is not None:
+        raise FormatError(library._attribute_fault)
     library = _with_codes_as_attributes(library, by)
-    advice = " ".join([*library._attribute_faults, _NO_CLASSES])
-    title = choose_class_column(library._attributes, by, library._name, advice)
+    title = choose_class_column(library._attributes, by, library._name, _NO_CLASSES)
     classes = np.array(library._attributes[title])
     names = np.array(library.row_names)
 

@@ -34,9 +34,9 @@ def _attribute_fields(library: Path, names: list[str], notes: list[str]) -> dict
     try:
         columns, assumed = read_attribute_file(path, names)
     except (FormatError, OSError) as error:
-        fault = f"The attributes in {path.name} were not used. {explain(error)}"
+        fault = f"The attributes in {path.name} cannot be used. {explain(error)}"
         notes.append(fault)
-        return {"_attribute_file": path, "_attribute_faults": (fault,)}
+        return {"_attribute_file": path, "_attribute_fault": fault}
     notes += assumed
     if not columns:
         return {"_attributes": {"name": names}}
