@@ -79,8 +79,27 @@ def test_a_model_of_format_version_2_opens_whole():
     close(applied.fractions(), expected["fractions"], 1e-4)
 
 
+def test_a_model_of_format_version_3_opens_whole():
+    """Classes, two of them merged."""
+    result = edaa.load(STORED / "version_3")
+    expected = np.load(STORED / "version_3/expected.npz")
+    assert result.method == "classes"
+    assert result.names == ("vegetation", "bare", "water")
+    close(result.spectra, expected["spectra"], 0)
+    applied = result.apply(expected["X"])
+    close(applied.fractions(), expected["fractions"], 1e-4)
+    close(applied.uncertainty.abundances, expected["uncertainty"], 1e-4)
+    close(applied.brightness, expected["brightness"], 1e-4)
+    assert np.array_equal(applied.unexplained, expected["unexplained"])
+
+
 @pytest.mark.parametrize(
-    ("version", "options"), [(1, "--n-runs 3 --n-iter 20"), (2, "--method cone --despike")]
+    ("version", "options"),
+    [
+        (1, "-p 3 --n-runs 3 --n-iter 20"),
+        (2, "-p 3 --method cone --despike"),
+        (3, "--classes {home}/library.csv"),
+    ],
 )
 def test_a_campaign_of_each_format_version_is_resumed(version, options, tmp_path, edaa_cli):
     """It was interrupted after its first scene. Only the folder that it names is changed here."""
@@ -89,7 +108,12 @@ def test_a_campaign_of_each_format_version_is_resumed(version, options, tmp_path
     manifest.write_text(manifest.read_text().replace('"/data/', f'"{home}/'))
     for path in inputs:
         os.utime(path, ns=(1_700_000_000 * 10**9,) * 2)
-    flags = ("-p", 3, *options.split(), "--fractions", "--resume", "--json")
+    flags = (
+        *(word.format(home=home) for word in options.split()),
+        "--fractions",
+        "--resume",
+        "--json",
+    )
     status, out, _ = edaa_cli("unmix", *inputs, "-o", home / "out", *flags)
     said = json.loads(out)
     assert (status, said["kept"], said["written"]) == (0, [str(inputs[0])], [str(inputs[1])])

@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category></Category><Category>vegetation</Category><Category>soil</Category><Category>water</Category><Category>roof</Category><Category>unexplained</Category></CategoryNames></PAMRasterBand></PAMDataset>
