@@ -172,7 +172,8 @@ class Campaign:
         output = replace(self.output, overwrite=True)
         faults = write_folders(fit, folders, output, self.job.resources, summary.notes.append)
         for (path, result), fault in zip(results.items(), faults, strict=True):
-            summary.result = result
+            if not fault or summary.result is None:
+                summary.result = result
             if fault:
                 self._fail(path, fault)
             else:

@@ -130,6 +130,8 @@ def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:
 
     summary = Campaign(args.files, output, job).run(opener, args.resume)
     lines = material_lines(summary.result)[1:] if summary.result else []
+    if summary.result and summary.written and job.settings.classes:
+        lines.append(f"  Those shares are of {summary.written[-1]}. Each folder has its own areas.")
     lines.append(
         f"Of {len(args.files)} scenes in {args.output}: {len(summary.written)} written, "
         f"{len(summary.kept)} finished earlier, {len(summary.failed)} failed."

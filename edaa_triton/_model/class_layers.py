@@ -15,13 +15,13 @@ from .model import Model
 
 
 def _batch_layers(
-    pixels: Array, norms: Array, model: Model, uncertainty: bool, backend: Backend
+    pixels: Array, norms: Array, model: Model, uncertainty: bool, kernels: Backend
 ) -> dict[str, Array]:
     rule = model.classes
     assert rule is not None
-    membership = model.merged(rule.membership.T).T
+    membership = model.merged(rule.membership.T).T  # (spectra, classes after any merging)
     targets = rule.targets(pixels)
-    shares = rule.spectrum_shares(targets, rule.weights, backend)
+    shares = rule.spectrum_shares(targets, rule.weights, kernels)
     fractions = np.minimum(shares @ membership, 1)  # rounding must not pass the whole
     misfit = rule.misfit(pixels, norms, shares)
     unexplained = misfit.unexplained[:, None].astype(rule.dtype)
@@ -35,7 +35,7 @@ def _batch_layers(
     }
     if uncertainty:
         resampled = [
-            rule.spectrum_shares(targets, weights, backend) @ membership
+            rule.spectrum_shares(targets, weights, kernels) @ membership
             for weights in rule.resampled_weights
         ]
         maps["uncertainty"] = np.std(resampled, axis=0, ddof=1)
@@ -45,7 +45,10 @@ def _batch_layers(
 def class_layers(
     pieces: Iterator[Pixels], model: Model, layers: Sequence[str], backend: str, place: Place
 ) -> dict[str, Array]:
-    """The uncertainty costs several times what the others do, so it is made only if asked for."""
+    """The `layers` of the pieces' pixels, each as (pixels, depth).
+
+    The uncertainty costs several times what the others do, so it is made only if asked for.
+    """
     assert model.classes is not None
     kernels = backend_for(backend, model.rule.method, place)
     uncertainty = "uncertainty" in layers

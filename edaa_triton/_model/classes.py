@@ -6,7 +6,8 @@ With S the library and w each spectrum's weight, a pixel x gets the amounts a >=
 
 P takes a spectrum to the library's leading axes. Without the ridge, noise would pick a few
 spectra. With it, a pixel is spread over all the spectra that could explain it. The pull of the sum
-towards one is weak: shade can darken a pixel without making it water, yet a black river is water.
+towards one is weak. So a shaded pixel keeps the classes that its shape points to, with a lower sum.
+A black pixel has no shape to go by, and the pull then fills it with the darkest spectra.
 `_fit/classes` chooses w, P and the two constants.
 """
 
@@ -33,9 +34,10 @@ _WIDEST_ANGLE = 10.0
 # The misfit that noise may add, in multiples of the noise's usual norm.
 _NOISE_MARGIN = 2.0
 
-# The brightness of an explained pixel. Shade still has the light of the sky, and a sunny slope has
-# less than twice the light of level ground.
+# The least brightness of an explained pixel. Full shade still has about this much, from the sky.
 _DARKEST = 0.15
+
+# The greatest. A slope that faces a low sun gets about this multiple of the light on level ground.
 _BRIGHTEST = 3.0
 
 # The angle of a nearly black pixel is noise. So a pixel is also explained if it and its mixture are
@@ -72,6 +74,7 @@ class ClassRule:
     sum_weight: float
     unit: float  # the norm of a typical spectrum, in the input's units
     noise: float = 0.0  # the usual norm of a pixel's noise, in multiples of `unit`
+    scene_norm: float = 0.0  # of the first fitted scene's bright pixels, in the input's units
     usual_unexplained: float = 0.0  # the share of such pixels in a sample of the fitted scenes
 
     method = "classes"
@@ -79,6 +82,7 @@ class ClassRule:
 
     @property
     def n_compared(self) -> int:
+        """How many solutions the uncertainty compares."""
         return len(self.resampled_weights)
 
     @property
@@ -104,7 +108,8 @@ class ClassRule:
     def targets(self, pixels: Array) -> Array:
         """Pixels (N, bands used) in the input's units, as the solver sees them: (N, r + 1).
 
-        The last value is the sum's. Each row has norm 1, which scales its amounts all alike.
+        The last value is the target for the sum of the amounts, weighted as in the equation.
+        Each row has norm 1, which scales its amounts all alike.
         """
         targets = np.empty((len(pixels), self.projection.shape[1] + 1))
         targets[:, :-1] = pixels @ (self.projection / self.unit)
@@ -160,16 +165,19 @@ class ClassRule:
         return Misfit(degrees(cosines), brightness, ~explained)
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Its arrays and its plain values, by their keys in model.npz."""
         arrays = {f"library_{name}": getattr(self, name) for name in _STORED_ARRAYS}
         values = {f"library_{name}": getattr(self, name) for name in _STORED_VALUES}
         return arrays, values
 
     @classmethod
     def restored(cls, arrays: dict[str, Array], values: dict[str, Any], _: object) -> Self:
+        """Undoes `stored`. The last argument is the scene's subspace, which only a replay needs."""
         stored: dict[str, Any] = arrays | values
         return cls(**{name: stored[f"library_{name}"] for name in _STORED_ARRAYS + _STORED_VALUES})
 
     def suits(self, endmembers: Array) -> bool:
+        """Whether what was read from a file is consistent."""
         p, bands = endmembers.shape
         n = len(self.spectra)
         one_each = (self.labels, self.weights, self.spectrum_names, self.spectrum_counts)
@@ -194,7 +202,7 @@ _STORED_ARRAYS = (
     "spectrum_counts",
     "ranges",
 )
-_STORED_VALUES = ("ridge", "sum_weight", "unit", "noise", "usual_unexplained")
+_STORED_VALUES = ("ridge", "sum_weight", "unit", "noise", "scene_norm", "usual_unexplained")
 
 
 def cover(fractions: Array, unexplained: Array) -> Array:

@@ -125,10 +125,10 @@ class Fit:
         )
 
     def warnings_for(self, maps: Maps) -> tuple[str, ...]:
-        own = self.warnings
+        warnings = (*self.warnings, *maps.warnings)
         if maps.first_pixel is None:
-            own = tuple(f"From the fit: {warning}" for warning in own)
-        return (*maps.warnings, *own, *naming_doubts(self.matches or (), self.given))
+            warnings = (*maps.warnings, *(f"From the fit: {said}" for said in self.warnings))
+        return (*warnings, *naming_doubts(self.matches or (), self.given))
 
     def shares_for(self, maps: Maps) -> Array | None:
         """The scene's own mean abundances, once they are known, if `shares` are not those."""

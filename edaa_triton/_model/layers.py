@@ -52,7 +52,10 @@ def layers_of(
     backend: str,
     place: Place,
 ) -> dict[str, Array]:
-    """The `layers` of the pieces' valid pixels. It takes every piece, and may overwrite them."""
+    """The `layers` of the pieces' valid pixels. It may overwrite their values.
+
+    It always runs `pieces` to their end, whatever the layers: `map_block` relies on that.
+    """
     if model.classes is not None:
         return class_layers(pieces, model, layers, backend, place)
     return endmember_layers(pieces, model, recipe, layers, backend, place)

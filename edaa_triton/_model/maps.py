@@ -20,7 +20,7 @@ from .._scene.scene import Scene
 from .._scene.survey import Survey
 from .layers import BlockMaps, depth, layers_of, map_block
 from .model import Model
-from .transfer import recipe_for
+from .transfer import in_model_units, recipe_for
 
 LARGE_SCENE = 200_000
 """Pixels above which a file is mapped only on request, with a progress bar."""
@@ -75,7 +75,7 @@ def _unlike(model: Model, norm: float, residual: float) -> tuple[str, ...]:
             f"against {usual:.1f} in the fitted scene. It may hold other materials, or be "
             "calibrated differently."
         )
-    if not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
+    if model.classes is None and not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
         affected = "fractions and areas" if model.recipe.normalize else "all the maps"
         found.append(
             f"This scene is {ratio:.3g} times as bright as the fitted one. If it is in other "
@@ -208,8 +208,11 @@ def maps_of(
     scene: Scene, model: Model, resources: Resources, first_pixel: int | None = None
 ) -> SceneMaps:
     """`first_pixel` is for a scene that was fitted. Any other is lined up with the model first."""
-    if first_pixel is not None:
+    if first_pixel is not None and model.classes is None:
         return SceneMaps(scene, model, model.recipe, resources, first_pixel)
+    if first_pixel is not None:
+        recipe, cautions = in_model_units(scene, model, model.recipe, resources.executor())
+        return SceneMaps(scene, model, recipe, resources, first_pixel, cautions=cautions)
     recipe, cautions = recipe_for(scene, model, resources.executor())
     return SceneMaps(scene, model, recipe, resources, cautions=(*scene._warnings, *cautions))
 
@@ -218,4 +221,8 @@ def surveyed_maps(survey: Survey, model: Model, resources: Resources) -> Iterato
     """Of each scene that was just fitted. They notice if its values change."""
     for scene, first in zip(survey.scenes, np.unique(survey.scene_starts).tolist(), strict=True):
         sums = survey.norm_per_block[survey.scene_starts == first]
-        yield replace(maps_of(scene, model, resources, first), norm_sums=sums)
+        if len(survey.scenes) == 1:  # the model is in its units
+            yield SceneMaps(scene, model, model.recipe, resources, first, sums)
+            continue
+        maps = maps_of(scene, model, resources, first)
+        yield replace(maps, norm_sums=sums) if maps.recipe.factor == 1 else maps

@@ -8,20 +8,15 @@ from edaa_kernels.contract import Array
 
 from .._base.words import band_ranges, count
 from .._run.executor import Local
-from .._scene.blocks import Block
-from .._scene.pixels import Recipe, block_pixels
+from .._scene.pixels import Recipe
 from .._scene.resample import line_up, resampling_matrix
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis
-from .._scene.units import bright_norm, power_of_100
+from .._scene.units import ODD_RATIO, power_of_100, sampled_bright_norm
 from .model import Model, Subspace
 
 MOST_MISSING = 0.1
 _LEAST_COMMON = 0.2  # of the model's bands, for another sensor
-
-# Units differ by a factor of 100, so a small sample of a scene is enough to tell them.
-_BLOCKS_FOR_UNITS = 8
-_NORMS_PER_BLOCK = 10_000
 
 
 def _fill_matrix(seen: Subspace, present: Array) -> Array:
@@ -70,38 +65,38 @@ def _resampling(
     return replace(model.recipe, bands=bands, fill=fill), (said,)
 
 
-def _in_units_of_classes(
+def in_model_units(
     scene: Scene, model: Model, recipe: Recipe, executor: Local
 ) -> tuple[Recipe, tuple[str, ...]]:
     """Classes are told apart by brightness too, so a scene must be in the units of the library."""
-    assert model.classes is not None
-    blocks = scene._blocks()
-    norms = np.empty(0)
-    for step in (1 + len(blocks) // _BLOCKS_FOR_UNITS, 1):  # a few blocks, unless they are empty
-        if not norms.size:
-            found = executor.map(_some_norms, blocks[::step], replace(recipe, floor=0.0))
-            norms = np.concatenate(list(found))
-    if not norms.size:
+    rule = model.classes
+    if rule is None:
         return recipe, ()
-    peak = model.unit * np.abs(model.classes.ranges).max()
-    factor = 1 / power_of_100(bright_norm(norms), model.unit, peak)
-    if factor == 1:
+    norm = sampled_bright_norm(scene, recipe, executor)
+    if norm is None or 1 / ODD_RATIO < norm / rule.scene_norm < ODD_RATIO:
         return recipe, ()
-    said = f"{scene._name} is in other units than the model, and was multiplied by {factor:g}."
-    return replace(recipe, factor=factor), (said,)
 
-
-def _some_norms(block: Block, recipe: Recipe) -> Array:
-    norms = np.concatenate([pixels.norms for _, pixels in block_pixels(block, recipe)])
-    return norms[:: 1 + len(norms) // _NORMS_PER_BLOCK]
+    peak = rule.unit * np.abs(rule.ranges).max()
+    factor = 1 / power_of_100(norm, rule.unit, peak, len(model.recipe.bands))
+    warnings = []
+    if factor != 1:
+        warnings.append(
+            f"{scene._name} is in other units than the model, and was multiplied by {factor:g}."
+        )
+    ratio = factor * norm / rule.scene_norm
+    if not 1 / ODD_RATIO < ratio < ODD_RATIO:
+        warnings.append(
+            f"The bright pixels of {scene._name} are {ratio:.2g} times as bright as those of the "
+            "scene that the classes were set up on. If that is due to its units or to an offset, "
+            "and not to its cover, the fractions are wrong."
+        )
+    return replace(recipe, factor=factor), tuple(warnings)
 
 
 def recipe_for(scene: Scene, model: Model, executor: Local) -> tuple[Recipe, tuple[str, ...]]:
     """The model's recipe for another scene, and any warnings about that."""
     recipe, about_bands = _on_its_bands(scene, model, executor)
-    if model.classes is None:
-        return recipe, about_bands
-    recipe, about_units = _in_units_of_classes(scene, model, recipe, executor)
+    recipe, about_units = in_model_units(scene, model, recipe, executor)
     return recipe, (*about_bands, *about_units)
 
 

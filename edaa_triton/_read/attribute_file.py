@@ -12,6 +12,8 @@ from .._base.words import count, letters, listing
 from .._scene.class_columns import Columns
 from .text_columns import read_text_columns
 
+_NAME_TITLES = ("name", "names", "spectranames", "spectraname")
+
 
 def attribute_file_beside(library: Path) -> Path | None:
     """x.csv or x.sli.csv, in any letter case."""
@@ -21,38 +23,48 @@ def attribute_file_beside(library: Path) -> Path | None:
 
 
 def _rows_by_name(cells: Sequence[str], names: Sequence[str], file: str) -> list[int]:
-    """The row of each spectrum. Spectra of one name take that name's rows in order.
+    """The row of each spectrum. Spectra of one name take that name's rows in order."""
+    keys = list(names)
+    if not set(names) <= set(cells):  # an ENVI header cannot keep all of a name's punctuation
+        keys = [letters(name) for name in names]
+        if len(set(keys)) < len(set(names)):
+            raise FormatError(f"{file} spells the names otherwise than the library's header does.")
+        cells = [letters(cell) for cell in cells]
 
-    Punctuation does not count, since an ENVI header cannot always keep it.
-    """
     rows_of = defaultdict[str, list[int]](list)
     for row, cell in enumerate(cells):
-        rows_of[letters(cell)].append(row)
-    uses = Counter(map(letters, names))
-    unpaired = [name for name in names if len(rows_of[letters(name)]) != uses[letters(name)]]
+        rows_of[cell].append(row)
+    uses = Counter(keys)
+    unpaired = [
+        name for name, key in zip(names, keys, strict=True) if len(rows_of[key]) != uses[key]
+    ]
     if unpaired:
         raise FormatError(f"{file} does not have one row for each of {listing(unpaired, 3)}.")
-    return [rows_of[letters(name)].pop(0) for name in names]
+    return [rows_of[key].pop(0) for key in keys]
 
 
 def read_attribute_file(path: Path, names: Sequence[str]) -> tuple[Columns, list[str]]:
-    """Its columns in the order of the spectra's `names`, and notes on what was assumed.
-
-    There are no columns if the file holds the spectra once more, as our own endmembers.csv does.
-    """
+    """Its columns in the order of the spectra's `names`, and notes on what was assumed."""
     columns = read_text_columns(path)
     wanted = set(map(letters, names))
     if wanted <= set(map(letters, columns)):
-        return {}, []
+        return {}, []  # its columns are the spectra themselves, as in our own endmembers.csv
 
     def names_in(title: str) -> int:
         return len(wanted & set(map(letters, columns[title])))
 
     name_column = max(columns, key=names_in)
-    n_rows = len(columns[name_column])
-    if 2 * names_in(name_column) > len(wanted):
+    has_most_names = names_in(name_column) > len(wanted) / 2
+    if has_most_names:
         rows = _rows_by_name(columns[name_column], names, path.name)
         return {title: [cells[row] for row in rows] for title, cells in columns.items()}, []
+
+    header_has_names = not all(name.isdecimal() for name in names)
+    if header_has_names and any(letters(title) in _NAME_TITLES for title in columns):
+        raise FormatError(
+            f"The names in {path.name} are not those in the library's header, such as {names[0]!r}."
+        )
+    n_rows = len(columns[name_column])
     if n_rows != len(names):
         raise FormatError(
             f"{path.name} has {count(n_rows, 'row')} for {count(len(names), 'spectrum')}, and no "

@@ -93,7 +93,7 @@ def coordinate_columns(titles: Sequence[str]) -> list[int] | None:
 
 
 def _left_out(kind: str, names: Sequence[str]) -> tuple[str, ...]:
-    return (f"These {kind}, and were left out: {listing(names)}.",) if names else ()
+    return (f"These {kind}, and were left out of the spectra: {listing(names)}.",) if names else ()
 
 
 class Layout:

@@ -9,10 +9,26 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.words import dimensions
+from .._base.words import dimensions, listing
 from .._scene.pixels import VALID, Recipe, block_pixels
 from .._scene.scene import Scene
 from .regions import read_regions
+
+
+def on_scene_grid(layer: Any, scene: Scene) -> Any:
+    """A map whose pixels are in the scene's order, if both are xarray's with the same axes."""
+    if scene._labelled is None or not hasattr(layer, "dims"):
+        return layer
+    dims = scene._labelled.dims[:-1]
+    if set(layer.dims) != set(dims):
+        return layer
+    shared = [dim for dim in dims if dim in layer.indexes and dim in scene._labelled.indexes]
+    try:
+        return layer.sel({dim: scene._labelled[dim].values for dim in shared}).transpose(*dims)
+    except KeyError:
+        raise ValueError(
+            f"The map's coordinates, {listing(shared)}, are not the scene's."
+        ) from None
 
 
 def pixels_at(place: Any, scene: Scene, name: str) -> Array | None:
@@ -23,8 +39,8 @@ def pixels_at(place: Any, scene: Scene, name: str) -> Array | None:
     grid = scene.shape[:-1]
     if isinstance(place, str | os.PathLike):
         return np.unique(np.concatenate([*read_regions(place, scene._frame).values()]))
-    if getattr(place, "dtype", None) == np.dtype(bool):
-        return read_regions({name: place}, scene._frame)[name]
+    if str(getattr(place, "dtype", "")) in ("bool", "torch.bool"):
+        return read_regions({name: on_scene_grid(place, scene)}, scene._frame)[name]
 
     indices = place if isinstance(place, tuple | list) else (place,)
     are_indices = all(isinstance(index, slice | numbers.Integral) for index in indices)

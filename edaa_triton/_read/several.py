@@ -176,12 +176,17 @@ def open_several(files: Sequence[File]) -> Scene:
     return (_library if files[0].is_text else _stack)(files)
 
 
+def is_hidden(path: Path, within: Path) -> bool:
+    """Itself, or a folder that holds it, such as .ipynb_checkpoints."""
+    return any(part.startswith(".") for part in path.relative_to(within).parts)
+
+
 def open_path(file: File) -> Scene:
     """A file, or a folder of spectra or of bands."""
     if not file.path.is_dir() or is_zarr(file.path):
         return open_scene(file)
     inside = [
-        path for path in file.path.rglob("*") if path.is_file() and not path.name.startswith(".")
+        path for path in file.path.rglob("*") if path.is_file() and not is_hidden(path, file.path)
     ]
     if bands := [
         path for path in inside if path.suffix.lower() in _BAND_FILES and path.parent == file.path

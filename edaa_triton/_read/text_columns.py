@@ -1,11 +1,12 @@
 """Delimited text as columns of words: the attributes of a library, or a list of labelled points.
 
-`cells` reads tables of spectra, and knows their delimiter by the numbers. These may have none.
+`cells` reads tables of spectra, and finds the delimiter by their numbers. These may hold no number.
 """
 
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._base.errors import FormatError
@@ -16,8 +17,8 @@ from .text import decode
 # In the order in which they are tried. A comma comes last since it also marks decimals.
 _DELIMITERS = ("\t", ";", "|", ",")
 
-# What R, pandas and spreadsheets write in an empty cell.
-_EMPTY = {"na", "nan", "n/a", "#n/a", "null", "\\n"}
+# What R, pandas, spreadsheets and databases write in an empty cell. "Na" is sodium.
+_EMPTY = {"NA", "na", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null", "\\N"}
 
 # Enough lines to tell the delimiter, counted from the end, where no title can be.
 _LINES_SNIFFED = 60
@@ -26,10 +27,20 @@ _LINES_SNIFFED = 60
 def cell_text(cell: object) -> str:
     """A cell as a class's name: "" if it is empty, and 3 for a spreadsheet's or a GIS's 3.0."""
     text = "" if cell is None else " ".join(str(cell).split())
-    if text.casefold() in _EMPTY:
+    if text in _EMPTY:
         return ""
-    text = re.sub(r"^'(?=[-=+@])", "", text)  # the mark that keeps a spreadsheet from running it
+    text = re.sub(r"^'(?=[-=+@])", "", text)  # it only keeps a spreadsheet from seeing a formula
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", text)
+
+
+def without_pandas_suffixes(cells: Sequence[str]) -> list[str]:
+    """pandas turns the repeated titles roof, roof, roof into roof, roof.1, roof.2."""
+    present = set(cells)
+    matches = [re.fullmatch(r"(.*\D)\.\d+", cell) for cell in cells]
+    return [
+        match[1] if match and match[1] in present else cell
+        for cell, match in zip(cells, matches, strict=True)
+    ]
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -68,6 +79,7 @@ def read_text_columns(path: Path) -> dict[str, tuple[str, ...]]:
     if len(rows) < 2:
         raise FormatError(f"{path.name} has no rows under its header.")
 
+    # A title above the table fills one cell. So does every row, in a table of one column.
     usually_filled = Counter(filled).most_common(1)[0][0]
     first = next(i for i, count in enumerate(filled) if count >= min(2, usually_filled))
     header = rows[first][1]

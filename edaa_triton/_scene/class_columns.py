@@ -33,25 +33,27 @@ def _is_numeric(cells: Sequence[str]) -> bool:
     return all(_NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
-def _could_hold_classes(title: str, cells: Sequence[str]) -> bool:
-    """It has a few different values, which are words that repeat or are titled as classes."""
-    filled = [cell for cell in cells if cell]
-    different = len(set(filled))
-    if not 2 <= different <= MOST_MATERIALS:
-        return False
-    if is_titled_as_classes(title):
-        return True
-    return different < len(filled) and not _is_numeric(cells)
-
-
 def _same_grouping(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two columns put the same rows together, under whatever names."""
     pairs = set(zip(first, second, strict=True))
     return len(pairs) == len(set(first)) == len(set(second))
 
 
 def class_columns(columns: Columns) -> list[str]:
-    """The titles of the columns that could hold classes."""
-    titles = [title for title, cells in columns.items() if _could_hold_classes(title, cells)]
+    """The titles of the columns that could hold classes.
+
+    Such a column has a few different values. Either its title says that they are classes, or they
+    repeat. Whole numbers that repeat, such as years, count only if no title speaks of classes.
+    """
+    any_titled = any(map(is_titled_as_classes, columns))
+    titles = []
+    for title, cells in columns.items():
+        filled = [cell for cell in cells if cell]
+        different = len(set(filled))
+        are_codes = not any_titled and all(cell.isdecimal() for cell in filled)
+        repeats = different < len(filled) and (are_codes or not _is_numeric(cells))
+        if 2 <= different <= MOST_MATERIALS and (is_titled_as_classes(title) or repeats):
+            titles.append(title)
 
     # Names that happen to repeat are classes only if nothing else is.
     titles = [title for title in titles if not _NAME_TITLE.fullmatch(title)] or titles
@@ -87,7 +89,8 @@ def choose_class_column(columns: Columns, by: str | None, holder: str, advice: s
         try:
             return column_titled(columns, by, holder)
         except ValueError as error:
-            raise ValueError(f"{error} {advice if len(columns) < 2 else ''}".strip()) from None
+            has_only_names = len(columns) < 2
+            raise ValueError(f"{error} {advice if has_only_names else ''}".strip()) from None
     titles = class_columns(columns)
     if not titles:
         raise ValueError(

@@ -9,6 +9,9 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+FROM_SCENE = ""
+"""The source of a spectrum that is a pixel of the scene, and so needs no conversion."""
+
 
 @dataclass(frozen=True, eq=False)
 class ClassSpectra:
@@ -18,7 +21,7 @@ class ClassSpectra:
     spectra: Array  # (n, all bands of the scene), NaN in bands that the library does not cover
     labels: Array  # (n,): the index in `names` of each spectrum's class
     spectrum_names: Array  # (n,)
-    sources: Array  # (n,): the library that each is from, or "" if it is a pixel of the scene
+    sources: Array  # (n,): the library that each is from, or FROM_SCENE
     files: tuple[Path, ...] = ()  # all that were read, so that no result replaces one
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

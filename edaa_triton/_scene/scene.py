@@ -43,6 +43,7 @@ class Scene:
     _attributes: Columns = field(default_factory=dict)  # of a library's spectra, such as a class
     _attribute_file: Path | None = None  # where they are from, if not from the library itself
     _attribute_fault: str | None = None  # why such a file could not be used
+    _as_library: "Scene | None" = None  # for a map that came as a table: its rows, as a list
     format: str = "array"
     wavelengths: Array | None = None
     """One per band: in nanometres if `wavelength_units` is "nm", else as the file gives them."""

@@ -3,35 +3,71 @@
 Reflectance comes as a fraction, in percent or in counts of 1/10,000: all powers of 100 apart.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from edaa_kernels.contract import Array
+
+from .._run.executor import Local
+from .blocks import Block
+from .pixels import Recipe, block_pixels
+from .scene import Scene
+
+HIGHEST_FRACTION = 1.5
+"""Reflectance as a fraction can pass 1 in a glint, but not this."""
+
+ODD_RATIO = 2.0
+"""Brightness that is off by more than this factor is more than cover and light usually explain."""
 
 # A scene is judged by its bright pixels, since water or an empty background may fill most of it.
 _BRIGHT_QUANTILE = 0.95
 
 # In the same units, those are from a twentieth (a lake) to five times (snow) as bright as a
-# library's typical spectrum. This is the middle of that range, which spans one factor of 100.
+# library's typical spectrum. That range spans one factor of 100, and this is its geometric middle.
 _MIDDLE_RATIO = 0.5
 
-# No unit is smaller than the fraction, in which the highest value of a library is well above this.
+# A library's highest reflectance is well above 0.02. If a conversion would leave it below that,
+# the scene is nearly black, and not in a smaller unit.
 _LEAST_PEAK = 0.02
+
+# Units differ by a factor of 100, so a small sample of a scene is enough to tell them.
+_BLOCKS_SAMPLED = 8
+_NORMS_PER_BLOCK = 10_000
 
 
 def bright_norm(norms: Array) -> float:
     return float(np.quantile(norms, _BRIGHT_QUANTILE))
 
 
-def power_of_100(scene_norm: float, library_norm: float, library_peak: float) -> float:
+def _some_norms(block: Block, recipe: Recipe) -> Array:
+    norms = np.concatenate([pixels.norms for _, pixels in block_pixels(block, recipe)])
+    return norms[:: 1 + len(norms) // _NORMS_PER_BLOCK]
+
+
+def sampled_bright_norm(scene: Scene, recipe: Recipe, executor: Local) -> float | None:
+    """From a few blocks, or from all if those are empty. None if no pixel is valid."""
+    blocks = scene._blocks()
+    for step in (1 + len(blocks) // _BLOCKS_SAMPLED, 1):
+        parts = executor.map(_some_norms, blocks[::step], replace(recipe, floor=0.0))
+        norms = np.concatenate(list(parts))
+        if norms.size:
+            return bright_norm(norms)
+    return None
+
+
+def power_of_100(scene_norm: float, library_norm: float, library_peak: float, bands: int) -> float:
     """The factor that puts a library in a scene's units.
 
     From the scene's `bright_norm`, and the library's typical norm and its highest value.
     """
+    scene_level = scene_norm / np.sqrt(bands)
+    if max(scene_level, library_peak) <= HIGHEST_FRACTION:
+        return 1.0
     power = round(np.log10(scene_norm / library_norm / _MIDDLE_RATIO) / 2)
-    if power < 0 and library_peak * 100.0**power < _LEAST_PEAK < library_peak * 100.0 ** (
-        power + 1
-    ):
-        power += 1  # the scene is nearly black, and not in a smaller unit
+    converted_peak = library_peak * 100.0**power
+    if power < 0 and converted_peak < _LEAST_PEAK < 100 * converted_peak:
+        power += 1
     return float(100.0**power)
 
 

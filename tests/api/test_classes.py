@@ -145,6 +145,11 @@ def test_a_scene_in_other_units_is_converted_with_a_warning(result, factor):
     close(applied.fractions(), result.fractions(), 1e-4)
 
 
+@pytest.mark.parametrize("factor", [0.4, 2.5])
+def test_a_scene_of_another_brightness_is_warned_of(result, factor):
+    assert f"are {factor} times as bright" in result.apply(CUBE * factor).warnings[0]
+
+
 def test_one_spectrum_is_transformed(result):
     close(result.transform(CUBE[9, 9]), result.fractions()[9, 9], 1e-6)
 
@@ -259,6 +264,20 @@ def test_a_campaign_maps_each_scene_and_resumes_only_with_its_library(result, tm
 
     scenes.write_table(tmp_path, scenes.LIBRARY_ROWS[1:])
     assert "these settings changed: classes" in edaa_cli(*command, "--resume")[2]
+
+
+@pytest.mark.parametrize("factors", [(1, 10_000), (10_000, 1)])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_the_scenes_of_a_campaign_may_differ_in_units(tmp_path, edaa_cli, factors, labelled):
+    inputs = [scenes.write_scene(tmp_path, CUBE * x, f"{x}.tif") for x in factors]
+    classes = scenes.write_table(tmp_path)
+    if labelled:
+        points = [(name, *at) for name, pixels in scenes.purest().items() for at in pixels]
+        classes = scenes.write_csv(tmp_path / "x.csv", [("class", "row", "column"), *points])
+    _, _, err = edaa_cli("unmix", *inputs, "--classes", classes, "-o", tmp_path / "out")
+    assert f"{factors[1]}.tif is in other units" in err
+    first, second = (edaa.load(tmp_path / "out" / str(x)).fractions() for x in factors)
+    close(second, first, 1e-4)
 
 
 # ---- Naming blind materials by class

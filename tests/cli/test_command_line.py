@@ -88,6 +88,7 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         "p": 3,
         "normalize": False,
         "known": None,
+        "classes": None,
         "despike": False,
         "baseline": False,
     }

@@ -214,6 +214,19 @@ def test_a_lake_is_not_taken_for_land_in_other_units(factor, darkness):
     assert mapped.fractions()[2].min() > 0.9
 
 
+@pytest.mark.parametrize("fault", [lambda x: 100 * x, lambda x: np.where(NM < 600, -999, x)])
+def test_one_wild_spectrum_is_left_out_by_name_and_harms_nothing(result, fault):
+    soil = np.column_stack([LIBRARY["soil"], fault(LIBRARY["soil"][:, 0])])
+    mapped = edaa.unmix(CUBE, classes=LIBRARY | {"soil": soil})
+    assert "'soil 10'" in mapped.warnings[0]
+    close(mapped.fractions(), result.fractions(), 1e-5)
+
+
+def test_a_whole_class_in_other_units_is_warned_of():
+    mapped = edaa.unmix(CUBE, classes=scaled(100, ["water"]))
+    assert "'water 1'" in next(warning for warning in mapped.warnings if "whole class" in warning)
+
+
 def test_a_baseline_is_taken_from_the_library_as_from_the_pixels():
     x = np.linspace(0, 1, 200)
     rng = np.random.default_rng(0)

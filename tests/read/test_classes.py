@@ -56,6 +56,28 @@ def with_codes_and_places(folder):
     return write_csv(folder / "library.csv", [header, *body])
 
 
+def by_column_from_pandas(folder):
+    titles = [name + (f".{n % 9}" if n % 9 else "") for n, (_, name, _) in enumerate(LIBRARY_ROWS)]
+    body = np.column_stack([NM, *(x for *_, x in LIBRARY_ROWS)])
+    return write_csv(folder / "library.csv", [("wavelength nm", *titles), *body])
+
+
+def extracted_at_points(folder):
+    body = [(n % 6, n // 6, name, *x) for n, (_, name, x) in enumerate(LIBRARY_ROWS)]
+    return write_csv(folder / "library.csv", [("x", "y", "class", *NM), *body])
+
+
+def data_frame(folder):
+    return pytest.importorskip("pandas").read_csv(scenes.write_table(folder))
+
+
+def folders_with_hidden_copies(folder):
+    hidden = folders(folder) / "soil" / ".ipynb_checkpoints"
+    hidden.mkdir()
+    np.savetxt(hidden / "old.txt", np.c_[NM, scenes.FOREIGN], header="wavelength value")
+    return folder
+
+
 def workbook(folder):
     import openpyxl
 
@@ -130,6 +152,10 @@ def dict_of_picks(folder):
         with_codes_and_places,
         by_column,
         by_column_with_a_row_of_classes,
+        by_column_from_pandas,
+        extracted_at_points,
+        data_frame,
+        folders_with_hidden_copies,
         workbook,
         envi,
         envi_with_attributes_in_another_order,
@@ -187,6 +213,28 @@ def test_attributes_that_lack_a_spectrum_are_refused_but_the_library_still_opens
     assert edaa.read(library).shape[0] == len(LIBRARY_ROWS)
     with pytest.raises(ValueError, match="one row for each of 'vegetation 1'"):
         open_classes(library, None, scene)
+
+
+def test_names_that_differ_only_in_punctuation_keep_their_own_classes(scene, tmp_path):
+    rows = [("plot 1-11", "Na", LIBRARY["soil"][:, 0]), ("plot 11-1", "K", LIBRARY["roof"][:, 0])]
+    write_csv(tmp_path / "library.csv", [("name", "class"), *(row[:2] for row in rows[::-1])])
+    classes = open_classes(scenes.write_envi_library(tmp_path, rows), None, scene)
+    assert_holds(classes, {name: spectrum[:, None] for _, name, spectrum in rows})
+
+
+def test_attributes_with_other_names_are_not_paired_in_order(scene, tmp_path):
+    library = envi(tmp_path, [(f"s{n}", row[1]) for n, row in enumerate(LIBRARY_ROWS)])
+    with pytest.raises(edaa.FormatError, match="not those in the library's header"):
+        open_classes(library, None, scene)
+
+
+def test_numbered_bands_are_the_scenes_own_and_not_wavelengths(tmp_path):
+    body = [(name, *x[:4]) for _, name, x in LIBRARY_ROWS]
+    table = write_csv(tmp_path / "x.csv", [("class", "SR_B2", "SR_B3", "SR_B4", "SR_B5"), *body])
+    landsat = edaa.read(files.npy(tmp_path, CUBE[..., :4]), wavelengths=[480, 560, 655, 865])
+    classes = open_classes(table, None, landsat)
+    assert_holds(classes, {name: x[:4] for name, x in LIBRARY.items()})
+    assert "in this order: 'SR_B2'" in classes.notes[0]
 
 
 def test_a_library_without_classes_says_where_they_belong(scene, tmp_path):
@@ -252,9 +300,20 @@ def test_each_class_may_have_its_own_units_and_a_dark_one_keeps_its(scene, tmp_p
     close(mapped.fractions()[..., order], expected.fractions(), 1e-4)
 
 
-def test_a_dark_library_beside_pixels_of_the_scene_keeps_its_units(scene):
-    mapped = edaa.unmix(scene, classes=PUREST | {"water": LIBRARY["water"]})
-    assert "multiplied" not in repr(mapped)
+@pytest.mark.parametrize("units", [1, 10_000])
+@pytest.mark.parametrize(("name", "factor"), [("water", 0.3), ("roof", 2.5)])
+def test_a_dark_or_bright_library_beside_pixels_of_the_scene_keeps_its_units(name, factor, units):
+    spectra = units * factor * LIBRARY[name]
+    mapped = edaa.unmix(units * CUBE, classes=PUREST | {name: spectra})
+    close(mapped.spectra[:, NAMES.index(name)], spectra.mean(axis=1), 1e-9)
+
+
+def test_black_water_in_a_folder_of_its_own_keeps_its_units(scene, tmp_path):
+    for name in NAMES:
+        (tmp_path / name).mkdir()
+        rows = [row for row in LIBRARY_ROWS if row[1] == name]
+        scenes.write_envi_library(tmp_path / name, rows, 0.02 if name == "water" else 1)
+    assert "multiplied" not in repr(edaa.unmix(scene, classes=tmp_path))
 
 
 # ---- Places in the scene
@@ -349,9 +408,14 @@ def dict_of_argwhere(folder):
     return {name: np.argwhere(chosen) for name, chosen in dict_of_boolean_maps(folder).items()}
 
 
+def dict_of_where(folder):
+    return {name: np.where(chosen) for name, chosen in dict_of_boolean_maps(folder).items()}
+
+
 @pytest.mark.parametrize(
     "write",
     [
+        dict_of_where,
         points,
         polygons,
         table_of_pixels,
@@ -373,6 +437,42 @@ def test_labelled_places_in_any_form_give_the_scenes_own_spectra(write, scene, t
 def test_labels_without_a_legend_are_named_by_their_numbers(scene):
     expected = {str(number): AT_PUREST[name] for number, name in enumerate(NAMES, 1)}
     assert_holds(open_classes(label_array(), None, scene), expected)
+
+
+@pytest.mark.parametrize("fill", [255, -1, -9999])
+def test_an_undeclared_fill_is_not_a_class(scene, fill):
+    labels = np.where(label_array() == 0, fill, label_array().astype(int))
+    assert open_classes(labels, None, scene).names == ("1", "2", "3", "4")
+
+
+def test_labels_of_xarray_are_laid_on_the_scene_by_their_coordinates():
+    xarray = pytest.importorskip("xarray")
+    coords = {"y": -np.arange(CUBE.shape[0]), "x": np.arange(CUBE.shape[1])}
+    cube = xarray.DataArray(CUBE, coords, ("y", "x", "band"))
+    labels = xarray.DataArray(label_array(), coords, ("y", "x"))
+    turned = edaa.unmix(cube, classes=labels.sortby("y").T)
+    close(turned.fractions(), edaa.unmix(CUBE, classes=label_array()).fractions(), 1e-6)
+
+
+def test_as_many_pixels_as_bands_are_not_taken_for_two_spectra():
+    pixels = np.array(PUREST["soil"][:4])
+    with pytest.raises(ValueError, match="could be 4 pixels, or two spectra"):
+        edaa.unmix(CUBE[..., :4], classes={"soil": pixels, "roof": PUREST["roof"]})
+
+
+def test_numbered_classes_beside_a_column_of_words_need_by(scene, tmp_path):
+    rows = [(NAMES.index(name), "ab"[row % 2], row, column) for name, row, column in POINTS]
+    table = write_csv(tmp_path / "x.csv", [("C_ID", "surveyor", "row", "column"), *rows])
+    with pytest.raises(ValueError, match=r"several columns.*'C_ID'.*'surveyor'"):
+        open_classes(table, None, scene)
+
+
+def test_points_may_have_several_levels_of_classes(scene, tmp_path):
+    rows = [("any", KINGDOM.get(point[0], "dead"), *point) for point in POINTS]
+    header = ("level_1", "level_2", "level_3", "row", "column")
+    assert_holds(
+        open_classes(write_csv(tmp_path / "x.csv", [header, *rows]), "level_3", scene), AT_PUREST
+    )
 
 
 def test_slices_and_single_pixels_are_places(scene):
@@ -405,7 +505,7 @@ def test_rows_and_columns_count_in_the_whole_file_whatever_the_window(scene, tmp
     window = edaa.read(scene.path, window=(3, 2, 10, 10))
     classes = open_classes(write_csv(tmp_path / "x.csv", table), None, window)
     assert_holds(classes, {"a": CUBE[5, 9][:, None], "b": CUBE[6, 4][:, None]})
-    assert "1 place of x.csv passed over" in classes.notes[0]
+    assert "1 place of x.csv passed over" in " ".join(classes.notes)
 
 
 def test_pixels_that_were_labelled_in_another_scene_are_warned_of(scene, tmp_path):

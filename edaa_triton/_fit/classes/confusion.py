@@ -21,9 +21,10 @@ _MOST_PAIRS = 4
 def _confusion(rule: ClassRule, backend: Backend) -> Array:
     """(p, p): in row j, the mean fractions of class j's own spectra.
 
-    Each is unmixed with the resampled libraries that lack it. The only spectrum of a class is in
-    all of them, and is unmixed with all. One that the others do not explain is unique, and not
-    confused: it counts for its own class.
+    A spectrum is unmixed with each resampled library that lacks it. If the spectra of that library
+    do not explain it, it is unique and not confused, and counts wholly for its own class.
+
+    A spectrum that is alone in its class is never left out, so it is unmixed with every library.
     """
     spectra = rule.spectra * rule.unit
     norms = row_norms(spectra)
@@ -53,8 +54,12 @@ def confusion_warnings(rule: ClassRule, names: Sequence[str], backend: Backend) 
         f"{own[j]:.0%} itself"
         for j in worst_first[:_MOST_PAIRS]
     ]
-    more = f", and so for {len(confused) - len(pairs)} more" if len(confused) > len(pairs) else ""
+    more = (
+        f"; {len(confused) - len(pairs)} more classes are confused too"
+        if len(confused) > len(pairs)
+        else ""
+    )
     return [
         "The library cannot tell some classes apart. When its own spectra are unmixed with the "
-        f"rest of it, {'; '.join(pairs)}{more}. Trust only the sum of such classes, or merge them."
+        f"rest of it, {'; '.join(pairs)}{more}. Trust only their sum, which merging gives."
     ]

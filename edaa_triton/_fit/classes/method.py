@@ -15,10 +15,10 @@ from ..._model.model import Model, Subspace
 from ..._run.backends import Backend, announcing_compilation
 from ..._run.choice import backend_for
 from ..._run.executor import Local, Place
-from ..._scene.class_spectra import ClassSpectra
+from ..._scene.class_spectra import FROM_SCENE, ClassSpectra
 from ..._scene.pixels import row_norms
 from ..._scene.survey import Survey
-from ..._scene.units import bright_norm
+from ..._scene.units import ODD_RATIO, bright_norm, sampled_bright_norm
 from ..sample import Sample, take_sample
 from ..settings import Settings
 from .confusion import confusion_warnings
@@ -32,11 +32,9 @@ _PIXELS_SAMPLED = 2000
 # With fewer pixels or bands than this, signal fills most directions, and noise cannot be measured.
 _FEWEST_FOR_NOISE = 20
 
-# In its own library's units, a scene's bright pixels are about this many typical spectra.
+# In the same units, a scene's `bright_norm` is about this multiple of its library's typical norm.
+# It is from 1.05 to 1.35 for the measured scenes in bench/measured.py.
 _USUAL_RATIO = 1.2
-
-# Off from that by more than this factor, the library may be in units that no power of 100 mends.
-_ODD_RATIO = 2.0
 
 # The ratio of two median residuals at which one fit is clearly better.
 _CLEARLY_BETTER = 0.9
@@ -64,6 +62,7 @@ class _Trial(NamedTuple):
 
 
 def _in_input_units(sample: Sample, place: Place) -> _Pixels:
+    """Runs where the sample is held, which is why the executor passes a `place`."""
     values = (sample.pixels + sample.subspace.centre) * sample.norms[:, None]
     return _Pixels(values, row_norms(values), sample.subspace)
 
@@ -98,24 +97,25 @@ def _at_best_scale(
     """
     as_given = _try(classes, pixels, seed, backend)
     factor = scene_norm / (_USUAL_RATIO * as_given.rule.unit)
-    from_library = classes.sources != ""
-    if 1 / _ODD_RATIO < factor < _ODD_RATIO or not from_library.all():
+    if 1 / ODD_RATIO < factor < ODD_RATIO or FROM_SCENE in classes.sources:
         return as_given, []
 
     rescaled = _try(replace(classes, spectra=factor * classes.spectra), pixels, seed, backend)
-    fits_at_all = rescaled.misfit.unexplained.mean() < 0.5
+    explains_most = rescaled.misfit.unexplained.mean() < 1 / 2
     fits_better = rescaled.residual < _CLEARLY_BETTER * as_given.residual
-    fits_as_well = _CLEARLY_BETTER * rescaled.residual < as_given.residual
-    light_is_odd = not 1 / _ODD_RATIO < np.median(as_given.misfit.brightness) < _ODD_RATIO
-    said = f"The scene is about {factor:.2g} times as bright as the library"
-    if fits_at_all and (fits_better or (fits_as_well and light_is_odd)):
+    fits_worse = as_given.residual < _CLEARLY_BETTER * rescaled.residual
+
+    # Without a dark class, the scale hardly changes the residual. It shows in the brightness.
+    brightness_is_odd = not 1 / ODD_RATIO < np.median(as_given.misfit.brightness) < ODD_RATIO
+    said = f"The scene is about {factor:.2g} times as bright as the library would suggest"
+    if explains_most and (fits_better or (brightness_is_odd and not fits_worse)):
         return rescaled, [
             f"{said}, so the library was multiplied by that. This is only an estimate, and the "
-            "fractions of dark classes depend on it: give both in the same units if you can."
+            "fractions depend on it: give both in the same units if you can."
         ]
     return as_given, [
-        f"{said}. That was taken to be due to what it holds, such as water or snow. If it is due "
-        "to their units, the fractions are wrong: give both in the same units."
+        f"{said}. That is right if it shows mostly water or snow, say. If instead their units "
+        "differ, the fractions are wrong: give both in the same units."
     ]
 
 
@@ -156,15 +156,21 @@ def _fit_of(trial: _Trial, survey: Survey, subspace: Subspace, settings: Setting
 
 def fit_classes(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:
     assert settings.classes is not None
+    # With p = 1 a constant image is no error, as it is when materials are to be found.
     sampling = settings.but(p=1, n_runs=1, sample=_PIXELS_SAMPLED, rank="full")
     pixels = executor.call(_in_input_units, take_sample(survey, sampling, executor, uniform=True))
+
+    # The scenes of a campaign may differ in their units. The model takes those of the first.
+    scene_norm = bright_norm(survey.norms)
+    if len(survey.scenes) > 1:
+        scene_norm = sampled_bright_norm(survey.scenes[0], survey.recipe, executor) or scene_norm
 
     place = Place(1, executor.place.announce)  # the rest is little work, and is done here
     backend = backend_for(settings.backend, ClassRule.method, place)
     with single_threaded_blas(), announcing_compilation(place):
-        classes = like_the_pixels(settings.classes, survey)
-        scene_norm = bright_norm(survey.norms)
+        classes = like_the_pixels(settings.classes, survey.recipe, scene_norm)
         trial, scale_warnings = _at_best_scale(classes, pixels, scene_norm, settings.seed, backend)
+        trial = trial._replace(rule=replace(trial.rule, scene_norm=scene_norm))
         confusions = confusion_warnings(trial.rule, classes.names, backend)
         fit = _fit_of(trial, survey, pixels.subspace, settings)
     progress(1)

@@ -1,7 +1,7 @@
 """From the spectra of each class to the rule that maps them.
 
-The constants were chosen together, for the least error over the cases in bench/measured.py, and
-lie in the middle of a broad optimum. They are the same for all data.
+The ridge, the sum's weight and the two powers were chosen together, for the least error over the
+cases in bench/measured.py. The optimum is broad, and they are the same for all data.
 """
 
 import numpy as np
@@ -15,9 +15,11 @@ from ..axes import principal_axes
 from ..draws import RESAMPLING, stream
 from . import thinning
 
-# The ridge and the weight of the sum, where distances are in multiples of the library's spread.
-# A weaker sum takes less shade for water, and a stronger one takes more of a black river for it.
+# The ridge, where distances are in multiples of the library's spread.
 _RIDGE = 1.6e-5
+
+# The pull of the sum towards one. If it is stronger, more shade is mapped as water. If it is
+# weaker, more of a black river is mapped as land.
 _SUM_WEIGHT = 1.5e-3
 
 # Each axis is divided by this power of the library's deviation along it. A full whitening, at 1,
@@ -57,11 +59,15 @@ def _spread(spectra: Array, weights: Array) -> float:
 
 
 def _projection(spectra: Array, weights: Array, p: int) -> Array:
-    """(bands, r): onto the leading axes of the weighted spectra, in multiples of their spread."""
+    """(bands, r): onto the leading axes of the weighted spectra, in multiples of their spread.
+
+    The spectra are not centred, so the first axis is brightness, and deviations are from zero.
+    """
     spread = _spread(spectra, weights)
     weighted = spectra * np.sqrt(len(weights) * weights)[:, None] / spread
     axes, deviations = principal_axes(weighted, max(_MOST_AXES, p), threads=1)
-    useful = deviations ** (2 * (1 - _WHITENING)) > _USEFUL_VARIANCE * _RIDGE
+    whitened_variances = (deviations ** (1 - _WHITENING)) ** 2
+    useful = whitened_variances > _USEFUL_VARIANCE * _RIDGE
     return np.asarray(axes[:, useful] / spread / deviations[useful] ** _WHITENING)
 
 
@@ -98,7 +104,11 @@ def _nearest_members(spectra: Array, means: Array, groups: Array) -> Array:
 
 
 def class_rule(given: Array, given_labels: Array, given_names: Array, seed: int) -> ClassRule:
-    """From spectra (n, bands used) in the scene's units, with the class and the name of each."""
+    """From spectra (n, bands used) in the scene's units, with the class and the name of each.
+
+    The library shrinks in three steps: `given` to `unique` without exact copies, to `distinct`
+    without near copies, and to `spectra` if it is still large.
+    """
     p = int(given_labels.max()) + 1
 
     # Exact copies go first, so that nothing below can depend on them.

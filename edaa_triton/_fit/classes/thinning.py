@@ -1,4 +1,8 @@
-"""Fewer spectra that say the same. Each function gives every spectrum the number of its group."""
+"""Fewer spectra that say the same.
+
+Spectra are put in groups, and each group is then replaced by its mean. `groups` always holds the
+number of each spectrum's group. No group has spectra of two classes.
+"""
 
 import numpy as np
 
@@ -10,14 +14,19 @@ from edaa_kernels.contract import Array
 # gives much the same errors.
 _NEAR_COPY = 0.015
 
-# For spectra above this share of the typical norm, a difference in brightness counts this much
-# beside one in shape. Copies whose light differs by about 5% are then still near.
+# Brightness is played down for spectra above this share of the typical norm. Darker ones are left
+# as they are, or their noise would be magnified.
 _KNEE = 0.7
+
+# There, a difference in brightness counts this much beside one in shape. Copies whose light differs
+# by about 5% are then still near.
 _BRIGHTNESS_COUNTS = 0.3
 
-# A larger library is summed up by about this many spectra, or so many for each class, which bounds
+# A larger library is reduced to about this many spectra, which bounds
 # the work for each pixel. With 3,725 spectra, half as many raise the error by a point.
 _MOST_SPECTRA = 512
+
+# With very many classes, the limit is this many for each.
 _SPECTRA_PER_CLASS = 16
 
 
@@ -43,7 +52,7 @@ def _brightness_played_down(coordinates: Array, typical_norm: float) -> Array:
 def near_copies(coordinates: Array, labels: Array, typical_norm: float) -> Array:
     """`coordinates` (n, r) are the spectra on the leading axes, in multiples of their spread.
 
-    Along the first axis, each spectrum that has no group yet starts one with all that are near it.
+    From dark to bright, each spectrum that has no group yet starts one with all that are near it.
     So the groups do not depend on the order in which the spectra were given.
     """
     from scipy.spatial import KDTree
@@ -63,7 +72,7 @@ def near_copies(coordinates: Array, labels: Array, typical_norm: float) -> Array
 
 
 def similar_spectra(coordinates: Array, labels: Array) -> Array:
-    """In a small library each spectrum is a group. In a large one each class is cut into cells."""
+    """In a small library each spectrum is a group. In a large one each class is clustered."""
     sizes = np.bincount(labels)
     most = max(_MOST_SPECTRA, _SPECTRA_PER_CLASS * len(sizes))
     if len(labels) <= most:

@@ -1,4 +1,8 @@
-"""A class library on the bands that are used, cleaned as the pixels are, and in their units."""
+"""A class library on the bands that are used, cleaned as the pixels are, and in their units.
+
+Libraries are taken to share their units unless their values show otherwise, since one class can
+rightly be fifty times darker than another. A conversion that is only a guess gets a warning.
+"""
 
 from dataclasses import replace
 
@@ -6,57 +10,108 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.words import listing
-from ..._scene.class_spectra import ClassSpectra
+from ..._base.words import count, listing
+from ..._scene.class_spectra import FROM_SCENE, ClassSpectra
 from ..._scene.cleaning import despiked, without_baseline
-from ..._scene.pixels import row_norms
-from ..._scene.survey import Survey
-from ..._scene.units import bright_norm, power_of_100, rescaling_note
+from ..._scene.pixels import Recipe, row_norms
+from ..._scene.units import HIGHEST_FRACTION, power_of_100, rescaling_note
 
-# A library of one class may rightly be dark, as water is. If it is below this share of the scene's
-# bright pixels, which is 0.005 in reflectance, it is in smaller units than the other libraries.
-_DARKEST_LIBRARY = 1 / 60
+# Water is seldom darker than this share of land. A library that is may be in smaller units.
+_DARKEST_CLASS = 1 / 40
 
-
-def _typical_norm(spectra: Array, labels: Array) -> float:
-    """The mean over the classes, so that it does not depend on their sizes."""
-    norms = row_norms(spectra)
-    return float(np.mean([norms[labels == label].mean() for label in np.unique(labels)]))
+# A spectrum this many times brighter than both the rest of the library and the scene's bright
+# pixels is not a surface. Snow is about five times as bright as other land.
+_IMPLAUSIBLY_BRIGHT = 10.0
 
 
-def _factors(classes: ClassSpectra, scene_norm: float) -> dict[str, float]:
-    """For each library, the power of 100 that puts it in the scene's units.
+def _typical_norm(classes: ClassSpectra, chosen: Array) -> float:
+    """Of the chosen spectra. By medians, so that neither a large class nor a fault decides it."""
+    norms = row_norms(classes.spectra[chosen])
+    labels = classes.labels[chosen]
+    return float(np.median([np.median(norms[labels == label]) for label in np.unique(labels)]))
 
-    The brightest is judged against the scene. The others are taken to share its units, if they can.
-    """
-    norms = {}
-    for source in np.unique(classes.sources).tolist():
-        own = classes.sources == source
-        norms[source] = _typical_norm(classes.spectra[own], classes.labels[own])
-    has_pixels = norms.pop("", None) is not None
-    if not norms:
-        return {}
 
+def _usual_peak(spectra: Array) -> float:
+    """The highest value of the spectra, leaving aside the tenth of them that go highest."""
+    return float(np.quantile(np.abs(spectra).max(axis=1), 0.9, method="lower"))
+
+
+def _libraries(classes: ClassSpectra) -> list[str]:
+    return [source for source in np.unique(classes.sources).tolist() if source != FROM_SCENE]
+
+
+def _in_one_unit(classes: ClassSpectra) -> ClassSpectra:
+    """Libraries that hold fractions are raised to the percent or the counts of the brightest."""
+    members = {source: classes.sources == source for source in _libraries(classes)}
+    norms = {source: _typical_norm(classes, own) for source, own in members.items()}
+    peaks = {source: _usual_peak(classes.spectra[own]) for source, own in members.items()}
     brightest = max(norms, key=lambda source: norms[source])
-    peak = np.abs(classes.spectra[classes.sources == brightest]).max()
-    common = power_of_100(scene_norm, norms[brightest], peak)
-    if has_pixels:  # then even the brightest library may be one of a dark class
-        common /= 100
-    factors = dict.fromkeys(norms, common)
-    for source, norm in norms.items():
-        while (has_pixels or source != brightest) and (
-            norm * factors[source] < _DARKEST_LIBRARY * scene_norm
-        ):
-            factors[source] *= 100
-    return {source: float(f"{factor:.0e}") for source, factor in factors.items()}
+    if peaks[brightest] <= HIGHEST_FRACTION:
+        return classes
+
+    per_fraction = 100 if peaks[brightest] <= 100 * HIGHEST_FRACTION else 10_000
+    spectra = classes.spectra.copy()
+    warnings = list(classes.warnings)
+    for source, own in members.items():
+        if norms[source] >= _DARKEST_CLASS * norms[brightest]:
+            continue
+        said = f"{source} is {norms[brightest] / norms[source]:,.0f} times darker than {brightest}"
+        if peaks[source] <= HIGHEST_FRACTION:
+            spectra[own] *= per_fraction
+            warnings.append(
+                f"{said}. It was taken to hold fractions, and was multiplied by {per_fraction}."
+            )
+        else:
+            warnings.append(f"{said}. If their units differ, the fractions are wrong.")
+    return replace(classes, spectra=spectra, warnings=tuple(warnings))
 
 
-def like_the_pixels(classes: ClassSpectra, survey: Survey) -> ClassSpectra:
-    """The same classes, with `spectra` as (n, bands used)."""
-    recipe = survey.recipe
+def _in_scene_units(classes: ClassSpectra, scene_norm: float) -> ClassSpectra:
+    from_library = classes.sources != FROM_SCENE
+    norm = _typical_norm(classes, from_library)
+    peak = _usual_peak(classes.spectra[from_library])
+    factor = power_of_100(scene_norm, norm, peak, classes.spectra.shape[1])
+
+    # Beside pixels of the scene, the libraries may hold only a dark class, or only a bright one.
+    is_partial = not from_library.all()
+    is_plausible = _DARKEST_CLASS < norm / scene_norm < _IMPLAUSIBLY_BRIGHT
+    if factor == 1 or (is_partial and is_plausible):
+        return classes
+
+    converted = replace(
+        classes, spectra=classes.spectra * np.where(from_library, factor, 1)[:, None]
+    )
+    libraries = _libraries(classes)
+    said = rescaling_note(libraries[0] if len(libraries) == 1 else "the libraries", factor)
+    if is_partial:
+        return replace(converted, warnings=(*classes.warnings, said))
+    return replace(converted, notes=(*classes.notes, said))
+
+
+def _without_wild_spectra(classes: ClassSpectra, scene_norm: float) -> ClassSpectra:
+    """One spectrum in other units, or with an undeclared no-data value, would set every scale."""
+    usual = max(scene_norm, _typical_norm(classes, np.ones(len(classes.labels), bool)))
+    ratios = row_norms(classes.spectra) / usual
+    is_wild = ratios > _IMPLAUSIBLY_BRIGHT
+    if not is_wild.any():
+        return classes
+    names = classes.spectrum_names[is_wild].tolist()
+    said = (
+        f"The library has {count(len(names), 'spectrum')} up to {ratios.max():,.0f} times as "
+        f"bright as the rest, perhaps in other units or with a no-data value: {listing(names, 3)}."
+    )
+    kept = classes.only(~is_wild)
+    if kept.names != classes.names:
+        warning = f"{said} That is a whole class, so nothing was left out. Check its units."
+        return replace(classes, warnings=(*classes.warnings, warning))
+    return replace(kept, warnings=(*kept.warnings, f"{said} The map was made without them."))
+
+
+def like_the_pixels(classes: ClassSpectra, recipe: Recipe, scene_norm: float) -> ClassSpectra:
+    """The same classes, with `spectra` as (n, bands used). `scene_norm` is a `bright_norm`."""
     spectra = classes.spectra[:, recipe.bands]
     if recipe.despike:
-        from_scene = classes.sources == ""
+        from_scene = classes.sources == FROM_SCENE
         spectra[from_scene] = despiked(spectra[from_scene])
     spectra = without_baseline(spectra, recipe.baseline)
 
@@ -64,10 +119,6 @@ def like_the_pixels(classes: ClassSpectra, survey: Survey) -> ClassSpectra:
     lost = [name for name in classes.names if name not in kept.names]
     if lost:
         raise ValueError(f"The spectra of {listing(lost)} are zero in every band that is used.")
-
-    notes = list(kept.notes)
-    for source, factor in _factors(kept, bright_norm(survey.norms)).items():
-        kept.spectra[kept.sources == source] *= factor
-        if factor != 1:
-            notes.append(rescaling_note(source, factor))
-    return replace(kept, notes=tuple(notes))
+    if _libraries(kept):
+        kept = _in_scene_units(_in_one_unit(kept), scene_norm)
+    return _without_wild_spectra(kept, scene_norm)

@@ -10,17 +10,19 @@ from edaa_kernels.contract import Array
 
 from ..._base.checks import MOST_MATERIALS
 from ..._base.words import count, letters, listing
-from ..._scene.class_spectra import ClassSpectra
-from ..._scene.library import LEAST_OVERLAP
+from ..._scene.class_spectra import FROM_SCENE, ClassSpectra
 from ..._scene.scene import Scene
 from ..places import spectra_at
 
-# Labelled areas can hold millions of pixels. So many, shared among the classes, describe them as
-# well as all would, and fit in memory.
+# Labelled areas can hold millions of pixels. This many, shared among the classes, describe them
+# as well as all would, and fit in memory.
 _MOST_PIXELS = 20_000
 
 # If no more than this share of each class lacks a band, those spectra go and the band stays.
 _FEW_SPECTRA = 0.05
+
+# A spectrum that has less than this share of the bands that the fullest has goes in any case.
+_LEAST_COVERED = 0.5
 
 
 @dataclass
@@ -38,7 +40,7 @@ class Collection:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, name: str, spectra: Array, spectrum_names: Sequence[str], source: str) -> None:
-        """`spectra` (k, bands) of the class `name`. `source` is "" for the scene itself."""
+        """`spectra` (k, bands) of the class `name`. `source` names their library."""
         self.classes += [name] * len(spectra)
         self.spectra += list(spectra)
         self.spectrum_names += spectrum_names
@@ -66,7 +68,7 @@ class Collection:
         for name, pixels in chosen.items():
             valid = [number for number in pixels.tolist() if number in spectrum_at]
             spectra = np.array([spectrum_at[number] for number in valid])
-            self.add(name, spectra, [self.scene._describe_pixel(n) for n in valid], "")
+            self.add(name, spectra, [self.scene._describe_pixel(n) for n in valid], FROM_SCENE)
             if not valid:
                 empty.append(name)
         return empty
@@ -121,7 +123,8 @@ def _spelling_warnings(names: Sequence[str]) -> list[str]:
 def _without_zeros(found: ClassSpectra, usable_bands: Array) -> ClassSpectra:
     """Other tools model shade by a spectrum of zeros. Here each pixel has its own brightness."""
     spectra = found.spectra[:, usable_bands]
-    is_zero = np.asarray(np.isfinite(spectra).any(axis=1) & ~np.nan_to_num(spectra).any(axis=1))
+    has_values = np.isfinite(spectra).any(axis=1)
+    is_zero = np.asarray(has_values & ~np.nan_to_num(spectra).any(axis=1))
     if not is_zero.any():
         return found
     note = (
@@ -136,7 +139,7 @@ def _without_gaps(found: ClassSpectra, usable_bands: Array) -> ClassSpectra:
     """A band that any spectrum lacks cannot be used, so a few incomplete spectra had better go."""
     missing = np.isnan(found.spectra[:, usable_bands])
     covered = (~missing).sum(axis=1)
-    mostly_missing = covered < LEAST_OVERLAP * covered.max(initial=0)
+    mostly_missing = covered < _LEAST_COVERED * covered.max(initial=0)
 
     widely_missing = np.zeros(len(usable_bands), bool)
     for label in np.unique(found.labels[~mostly_missing]):

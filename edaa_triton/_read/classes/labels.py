@@ -13,7 +13,7 @@ from edaa_kernels.contract import Array
 
 from ..._base.errors import FormatError
 from ..._base.words import count, listing
-from ..._scene.class_columns import Columns, choose_class_column
+from ..._scene.class_columns import Columns, choose_class_column, is_titled_as_classes
 from ..._scene.scene import Scene
 from ..file import File
 from ..overlay import Features, cells_in_shapes, read_features
@@ -24,27 +24,34 @@ from .collection import Collection
 # A table of spectra has at least this many titles with a number in them, such as B4 or 865.
 _FEWEST_BAND_TITLES = 3
 
+# In a raster of labels, these mean no data unless a legend names them: any negative number, and the
+# highest that one or two bytes can hold.
+_USUAL_FILLS = r"-\d+|255|65535"
+
 
 class _Coordinates(NamedTuple):
     """A way in which a table may say where its points are."""
 
     across: str  # a pattern for the title of one column
     down: str
-    system: str
+    system: str  # "pixels", an EPSG code, or "map" for the scene's own CRS
 
 
 _PIXELS = _Coordinates("col(umn)?", "row", "pixels")
 _COORDINATES = (
     _PIXELS,
     _Coordinates("lon(g(itude)?)?|lng", "lat(itude)?", "EPSG:4326"),
-    _Coordinates("x|easting", "y|northing", "the scene's"),
+    _Coordinates("x|easting", "y|northing", "map"),
 )
 
 
 def _add_labelled(collection: Collection, labelled: Mapping[str, Array], holder: str) -> None:
     """A file may label a wider area than the scene, so a class without pixels is no error."""
     if not any(map(len, labelled.values())):
-        raise FormatError(f"Nothing that {holder} labels lies in {collection.scene._name}.")
+        raise FormatError(
+            f"Nothing that {holder} labels lies in {collection.scene._name}. Check its CRS, and "
+            "that x and y, or longitude and latitude, are not swapped."
+        )
     empty = collection.add_pixels(labelled)
     collection.notes.append(f"The spectra are those of the pixels that {holder} labels.")
     if empty:
@@ -59,6 +66,7 @@ def _add_by_column(
 ) -> None:
     """`pixels` has the pixel numbers of each point or polygon, and `columns` their attributes."""
     title = choose_class_column(columns, by, holder)
+    collection.notes.append(f"The classes are those of {title!r} in {holder}.")
     parts = defaultdict[str, list[Array]](list)
     for name, numbers in zip(columns[title], pixels, strict=True):
         parts[name].append(numbers)
@@ -82,6 +90,7 @@ def _pixels_in_shapes(features: Features, scene: Scene, path: Path) -> list[Arra
     cells = list(cells_in_shapes(features, place, scene.shape, path))
     if place is None or place.lookup is None:
         return cells
+    # For a swath, each cell of the map grid shows one pixel, or none, which is -1.
     rows, columns = place.lookup
     shown = np.where(rows < 0, -1, rows.astype(np.int64) * scene.shape[1] + columns).ravel()
     return [np.setdiff1d(shown[some], [-1]) for some in cells]
@@ -121,9 +130,10 @@ def read_point_table(path: Path) -> PointTable | None:
         columns = read_text_columns(path)
     except FormatError:
         if re.search(rb"(?i)\b(row|lat|latitude|northing)\b", File(path).head):
-            raise
+            raise  # its titles show that it is a table of points, so this is its real fault
         return None  # the reader of spectra knows more layouts, and has its own errors
-    if sum(bool(re.search(r"\d", title)) for title in columns) >= _FEWEST_BAND_TITLES:
+    numbered = [title for title in columns if re.search(r"\d", title)]
+    if sum(not is_titled_as_classes(title) for title in numbered) >= _FEWEST_BAND_TITLES:
         return None
     for coordinates in _COORDINATES:
         across = [title for title in columns if re.fullmatch(coordinates.across, title.lower())]
@@ -170,7 +180,7 @@ def add_point_table(collection: Collection, table: PointTable, by: str | None) -
             )
     else:
         crs = table.system if table.system.startswith("EPSG") else None
-        points = Features(crs, list(shapely.points(table.across, table.down)), {}, [])
+        points = Features(crs, list(shapely.points(table.across, table.down)), columns={}, names=[])
         pixels = _pixels_in_shapes(points, scene, table.path)
     collection.files.append(table.path)
     _add_by_column(collection, pixels, columns, by, table.path.name)
@@ -205,5 +215,8 @@ def add_label_raster(collection: Collection, labels: Path | Array) -> None:
     labelled: dict[str, Array] = {}
     for value, pixels in regions.items():
         name = legend.get(value) or value
+        if re.fullmatch(_USUAL_FILLS, name):
+            collection.notes.append(f"In {holder}, {name} was taken to mean no class, as 0 does.")
+            continue
         labelled[name] = np.union1d(labelled.get(name, pixels), pixels)
     _add_labelled(collection, labelled, holder)

@@ -1,8 +1,10 @@
 """Class spectra from libraries: one with a column of classes, or one for each class."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +15,17 @@ from ..._base.words import count, listing
 from ..._scene.class_columns import choose_class_column, is_titled_as_classes
 from ..._scene.library import library_on_bands
 from ..._scene.scene import Scene
+from ..file import File
+from ..formats.table import scene_of_text
 from ..read import read
+from ..several import is_hidden
 from ..text_columns import cell_text
 from .collection import Collection
 
 _LIBRARY_ENDINGS = (".sli", ".lib", ".esl")  # of an ENVI spectral library's binary file
+
+# Multispectral sensors number their bands up to this, as MODIS does.
+_MOST_BAND_NUMBER = 36
 
 _NO_CLASSES = (
     "An ENVI library has its classes in a CSV of the same name beside it. If each spectrum is a "
@@ -34,9 +42,37 @@ def open_library(path: Path) -> Scene:
                 if library._attribute_file is not None:
                     return library
     try:
-        return read(path)
+        opened = read(path)
+    except TableLayoutError:  # to have a column of classes, it must have a spectrum in each row
+        opened = read(path, band_axis=1)
+    return as_library(opened)
+
+
+def as_library(opened: Scene) -> Scene:
+    """A table with X and Y is read as an image. Here its rows are wanted."""
+    if opened._as_library is None:
+        return opened
+    return replace(opened._as_library, _coding=opened._coding)
+
+
+def library_of_data_frame(frame: Any) -> Scene:
+    """A pandas DataFrame is read as the CSV that it would write."""
+    has_labels = frame.index.name is not None or frame.index.dtype.kind != "i"
+    text = frame.to_csv(index=has_labels, lineterminator="\n")
+    file = File(Path("the DataFrame"))
+    try:
+        return as_library(scene_of_text(text, file))
     except TableLayoutError:
-        return read(path, band_axis=1)  # only a table with a spectrum in each row has such columns
+        return as_library(scene_of_text(text, replace(file, band_axis=1)))
+
+
+def _without_band_numbers(library: Scene) -> Scene:
+    """Titles such as SR_B2 to SR_B7 number a sensor's bands, and are no wavelengths."""
+    axis = library.wavelengths
+    if axis is None or library.wavelength_units is not None:
+        return library
+    are_numbers = not (axis % 1).any() and axis.max() <= _MOST_BAND_NUMBER
+    return replace(library, wavelengths=None) if are_numbers else library
 
 
 def _on_scene_bands(collection: Collection, library: Scene) -> Array:
@@ -44,7 +80,14 @@ def _on_scene_bands(collection: Collection, library: Scene) -> Array:
     collection.files += [*library._files, *filter(None, [library._attribute_file])]
     collection.notes += [f"{library._name}: {note}" for note in library.notes]
     collection.warnings += library._warnings
-    return library_on_bands(replace(library, _warnings=()), collection.scene._axis)
+    library = _without_band_numbers(replace(library, _warnings=()))
+    spectra = library_on_bands(library, collection.scene._axis)
+    if library._band_names and library.wavelengths is None:
+        collection.notes.append(
+            f"The bands of {library._name} were taken to be the scene's, in this order: "
+            f"{listing(library._band_names, 13)}."
+        )
+    return spectra
 
 
 def add_as_one_class(collection: Collection, name: str, library: Scene) -> None:
@@ -53,12 +96,15 @@ def add_as_one_class(collection: Collection, name: str, library: Scene) -> None:
 
 
 def _with_codes_as_attributes(library: Scene, by: str | None) -> Scene:
-    """Under titles in words, such as "red" and "class", numbered classes were read as a band."""
+    """In a table titled "red, green, blue, class", a class of 1, 2 or 3 is read as a fourth band.
+
+    This makes it an attribute again.
+    """
     titles = library._band_names or ()
     coded = [
         band
         for band, title in enumerate(titles)
-        if is_titled_as_classes(title) or title.casefold() == str(by).casefold()
+        if is_titled_as_classes(title) or title.casefold() == (by or "").casefold()
     ]
     if not coded or library.wavelengths is not None:
         return library
@@ -70,15 +116,25 @@ def _with_codes_as_attributes(library: Scene, by: str | None) -> Scene:
     )
 
 
+def _told_apart(names: Sequence[str]) -> list[str]:
+    """Many tables name a spectrum only by its class. A name that repeats gets its number."""
+    uses = Counter(names)
+    return [
+        name if uses[name] == 1 else f"{name} (spectrum {number})"
+        for number, name in enumerate(names, 1)
+    ]
+
+
 def add_by_column(collection: Collection, library: Scene, by: str | None) -> None:
     if library._attribute_fault is not None:
         raise FormatError(library._attribute_fault)
     library = _with_codes_as_attributes(library, by)
     title = choose_class_column(library._attributes, by, library._name, _NO_CLASSES)
     classes = np.array(library._attributes[title])
-    names = np.array(library.row_names)
+    names = np.array(_told_apart(library.row_names or ()))
 
     # A band with one value in the spectra of all classes was blanked, as for water vapour.
+    # `bad_bands` finds those, and flagging them keeps them out of the resampling.
     spectra = _on_scene_bands(collection, replace(library, _flagged=library.bad_bands))
     collection.notes.append(f"The classes are those of {title!r} in {library._name}.")
     for name in dict.fromkeys(classes.tolist()):
@@ -103,14 +159,14 @@ def class_folders(path: Path) -> list[Path]:
 
 def _libraries_in(folder: Path) -> list[Scene]:
     """Each ENVI library and workbook, and the text files together as one."""
-    files = sorted(path for path in folder.rglob("[!.]*") if path.is_file())
+    files = sorted(x for x in folder.rglob("*") if x.is_file() and not is_hidden(x, folder))
     if not files:
         raise FormatError(f"{folder} should hold the spectra of a class, and is empty.")
     whole = [path for path in files if path.suffix.lower() in (*_LIBRARY_ENDINGS, ".xlsx")]
     if not whole:
         return [read(folder)]
-    stems = {path.with_suffix("") for path in whole}
-    others = [path for path in files if not {path.with_suffix("")} & {*stems, *whole}]
+    companions = {*whole, *(path.with_suffix("") for path in whole)}  # for x.sli.hdr and x.hdr
+    others = [path for path in files if path.with_suffix("") not in companions]
     return [read(path) for path in whole] + ([read(others)] if others else [])
 
 

@@ -16,9 +16,12 @@ from ..._scene.class_spectra import ClassSpectra
 from ..._scene.scene import Scene
 from ..containers import is_zarr
 from ..overlay import is_vector
-from ..places import pixels_at
+from ..places import on_scene_grid, pixels_at
+from ..regions import read_regions
 from . import labels, libraries
 from .collection import Collection
+
+_USUAL_FILL = -9999.0  # means no data in an array, as it does in X
 
 _FORMS = (
     "classes must be a dict of spectra or places by class name, a library, a file of labelled "
@@ -32,13 +35,15 @@ def open_classes(given: Any, by: str | None, scene: Scene) -> ClassSpectra:
     if isinstance(given, str | os.PathLike):
         _add_file(collection, Path(given).expanduser().absolute(), by)
     elif isinstance(given, Scene):
-        _add_opened_file(collection, given, by)
+        _add_opened_file(collection, libraries.as_library(given), by)
+    elif hasattr(given, "columns") and hasattr(given, "to_csv"):
+        _add_opened_file(collection, libraries.library_of_data_frame(given), by)
     elif isinstance(given, Mapping):
         _refuse_by(by, "a dict, whose keys are the classes")
         _add_dict(collection, given)
     else:
         _refuse_by(by, "an array")
-        labels.add_label_raster(collection, _label_array(given, scene))
+        labels.add_label_raster(collection, _label_array(on_scene_grid(given, scene), scene))
     return collection.finished()
 
 
@@ -52,7 +57,8 @@ def _label_array(given: Any, scene: Scene) -> Array:
         array: Array = as_array(given, "classes")
     except (TypeError, ValueError):
         raise TypeError(f"{_FORMS}, not {type(given).__name__}.") from None
-    if (*array.shape, 1)[:2] != scene._frame.shape or array.ndim > 2:
+    is_column = scene._tabular and array.shape == scene.shape[:1]
+    if array.shape not in (scene.shape[:-1], scene._frame.shape) and not is_column:
         raise ValueError(
             f"{_FORMS}. That must be shaped like the scene's pixels, "
             f"{dimensions(scene.shape[:-1])}, not {array.shape}."
@@ -114,20 +120,11 @@ def _add_dict(collection: Collection, given: Mapping[Any, Any]) -> None:
 def _add_member(collection: Collection, name: str, value: Any) -> list[Array]:
     """Add what a dict holds for one class. The pixels of its places are returned, not added."""
     scene = collection.scene
-    if isinstance(value, str | os.PathLike):
-        path = Path(value).expanduser().absolute()
-        value = path if is_vector(path) else libraries.open_library(path)
-    if isinstance(value, Scene) and value.row_names is not None:
-        libraries.add_as_one_class(collection, name, value)
-        return []
-    if isinstance(value, Scene):
-        value = value.path  # a raster, which is not 0 where the class is
-    if isinstance(value, Path):
-        collection.files.append(value)
-
-    if _is_list_of_members(value, scene):
-        items = value.tolist() if isinstance(value, np.ndarray) else value
-        return [pixels for item in items for pixels in _add_member(collection, name, item)]
+    if isinstance(value, str | os.PathLike | Scene):
+        return _add_member_file(collection, name, value)
+    members = _listed_members(value, scene, name)
+    if members is not None:
+        return [pixels for member in members for pixels in _add_member(collection, name, member)]
     pixels = pixels_at(value, scene, name)
     if pixels is not None:
         return [pixels]
@@ -135,20 +132,63 @@ def _add_member(collection: Collection, name: str, value: Any) -> list[Array]:
     return []
 
 
-def _is_list_of_members(value: Any, scene: Scene) -> bool:
-    """Whether `value` lists places, spectra or libraries, and is not itself one of them."""
+def _add_member_file(
+    collection: Collection, name: str, file: str | os.PathLike[str] | Scene
+) -> list[Array]:
+    """A library, or a place: polygons, or a raster that is not 0 where the class is."""
+    opened: Scene | None
+    if isinstance(file, Scene):
+        opened = libraries.as_library(file)
+        path = file.path
+    else:
+        path = Path(file).expanduser().absolute()
+        opened = None if is_vector(path) else libraries.open_library(path)
+    if opened is not None and opened.row_names is not None:
+        libraries.add_as_one_class(collection, name, opened)
+        return []
+    assert path is not None
+    collection.files.append(path)
+    return [*read_regions(path, collection.scene._frame).values()]
+
+
+def _as_pixel_pairs(value: Any, scene: Scene) -> Array | None:
+    """(k, 2) rows and columns, from what np.argwhere or np.where gives, or from nested lists."""
+    if scene._tabular or not isinstance(value, np.ndarray | list | tuple):
+        return None
+    if isinstance(value, np.ndarray):
+        pairs = value
+    elif all(isinstance(item, list) and len(item) == 2 for item in value):
+        pairs = np.array(value)
+    elif isinstance(value, tuple) and all(isinstance(item, np.ndarray) for item in value):
+        pairs = np.transpose(value)
+    else:
+        return None
+    return pairs if pairs.shape[1:] == (2,) and pairs.dtype.kind in "iu" else None
+
+
+def _listed_members(value: Any, scene: Scene, name: str) -> list[Any] | None:
+    """The places, spectra or libraries that `value` lists, or None if it is itself one of them."""
     bands = scene.shape[-1]
-    if isinstance(value, np.ndarray):  # rows and columns, as np.argwhere gives them
-        are_pairs = value.ndim == 2 and value.shape[1] == 2 and len(value) != bands
-        return are_pairs and value.dtype.kind in "iu" and not scene._tabular
+    pairs = _as_pixel_pairs(value, scene)
+    if pairs is not None and len(pairs) != bands:
+        return [tuple(pair) for pair in pairs.tolist()]
+    if pairs is not None and ((pairs >= 0) & (pairs < scene.shape[:2])).all():
+        raise ValueError(
+            f"The class {name!r} could be {bands} pixels, or two spectra of {bands} bands. Give "
+            "pixels as a list of tuples, and spectra as floats."
+        )
     if not isinstance(value, list | tuple):
-        return False
+        return None
+
     if all(isinstance(item, numbers.Real | slice) for item in value):
-        are_indices = all(isinstance(item, numbers.Integral) for item in value)
-        lists_spectra = scene._tabular and isinstance(value, list) and are_indices
-        return not value or (lists_spectra and len(value) != bands)
-    is_nested_matrix = len(value) == bands and all(isinstance(item, list) for item in value)
-    return not is_nested_matrix
+        # One spectrum, or one place such as (3, 4). In a table, [3, 4] are two of its spectra.
+        are_indices = isinstance(value, list) and all(
+            isinstance(x, numbers.Integral) for x in value
+        )
+        lists_spectra = scene._tabular and are_indices and len(value) != bands
+        return list(value) if lists_spectra or not value else None
+    is_matrix = len(value) == bands and all(isinstance(item, list) for item in value)
+    return None if is_matrix else list(value)
 
 
 def _add_array(collection: Collection, name: str, value: Any) -> None:
@@ -157,9 +197,10 @@ def _add_array(collection: Collection, name: str, value: Any) -> None:
     if array.ndim not in (1, 2) or len(array) != bands:
         raise ValueError(
             f"The spectra of {name!r} must be ({bands} bands, k), not of shape {array.shape}. To "
-            "resample them, give a library from read()."
+            "resample them, give a library from read(). A map of its pixels must be boolean."
         )
     spectra = np.asarray(array).reshape(bands, array.size // bands).T
+    spectra = np.where(spectra == _USUAL_FILL, np.nan, spectra)
     before = collection.classes.count(name)
     names = [f"{name} {before + number + 1}" for number in range(len(spectra))]
-    collection.add(name, spectra, names, "the classes")
+    collection.add(name, spectra, names, source="the arrays")

@@ -15,6 +15,7 @@ from ..file import File
 from ..layout import Layout, Table
 from ..points import as_map, long_table
 from ..text import decode
+from ..text_columns import without_pandas_suffixes
 
 
 def _without_plot_header(text: str) -> str:
@@ -101,12 +102,25 @@ def _scene(table: Table, *files: Path) -> Scene:
     )
     if table.positions is not None:
         names = tuple(f"{x:g}, {y:g}" for x, y in table.positions)
-    fields |= as_map(table, notes) or {"_values": table.spectra[:, None], "row_names": names}
-    if "row_names" in fields and table.attributes:
-        fields["_attributes"] = table.attributes
-    return Scene(
-        _files=files, _band_names=table.band_names, format="table", notes=tuple(notes), **fields
+    attributes = {
+        title: without_pandas_suffixes(cells) for title, cells in (table.attributes or {}).items()
+    }
+    image = as_map(table, notes) or {}
+    as_list = Scene(
+        table.spectra[:, None],
+        _files=files,
+        _band_names=table.band_names,
+        _attributes=attributes,
+        format="table",
+        row_names=names,
+        notes=tuple(notes),
+        **fields,
     )
+    if not image:
+        return as_list
+    # Spectra that were taken at points have X and Y too, and may be wanted as a library.
+    library = replace(as_list, notes=table.notes) if attributes else None
+    return replace(as_list, row_names=None, _attributes={}, _as_library=library, **image)
 
 
 def scene_of_text(text: str, file: File) -> Scene:

@@ -28,15 +28,15 @@ from .target import helper, kernel, read_only, round_up
 from .tiles import aligned_zeros
 from .vector import WIDTH, absolute, fma, if_below, load, maximum, minimum, splat, store
 
-# Rows of a product that are summed together. The sums of a third would not fit in AVX2's registers.
+# Rows of a product that are summed together. Three would not fit in AVX2's registers.
 _ROWS = 2
 
-# Refinements of a step's length. Each costs about a twentieth of the step, and a fourth saves none.
+# Refinements of a step's length. Each costs about a twentieth of the step. More save no steps.
 _LINE_SEARCH_ROUNDS = 3
 
-# The length of a step, as a multiple of Newton's, is at most this, and shrinks at most this much in
-# one refinement. The limits only keep a refinement from overshooting wildly.
+# A refinement must not overshoot wildly. So a step is at most this multiple of Newton's,
 _LONGEST_STEP = 2.0
+# and one refinement shortens it to no less than this share.
 _FASTEST_SHRINKING = 0.01
 
 # Float32 gets a step right to about a thousandth. So the last step must move the amounts by less
@@ -81,16 +81,16 @@ class _Lanes(NamedTuple):
 def _multiply(left: Array, right: Array, out: Array) -> None:
     """out = left @ right, for left (rows, depth) and right (depth, WIDTH)."""
     for row in range(0, len(left), _ROWS):
-        upper = left[row]
-        lower = left[row + 1]
-        upper_sum = splat(0)
-        lower_sum = splat(0)
-        for k in range(len(upper)):
+        first = left[row]
+        second = left[row + 1]
+        first_sum = splat(0)
+        second_sum = splat(0)
+        for k in range(len(first)):
             values = load(right, (k, 0))
-            upper_sum = fma(splat(upper[k]), values, upper_sum)
-            lower_sum = fma(splat(lower[k]), values, lower_sum)
-        store(out, (row, 0), upper_sum)
-        store(out, (row + 1, 0), lower_sum)
+            first_sum = fma(splat(first[k]), values, first_sum)
+            second_sum = fma(splat(second[k]), values, second_sum)
+        store(out, (row, 0), first_sum)
+        store(out, (row + 1, 0), second_sum)
 
 
 @helper
@@ -98,6 +98,7 @@ def _solve(lower: Array, x: Array, scaled_row: Array, d: int) -> None:
     """Overwrite x with the solution of (I + H) y = x. `lower` is the packed triangle of H.
 
     It factors I + H = L D L^T in place, and leaves -L below the diagonal and 1 / D on it.
+    `scaled_row` is room for one row of L D.
     """
     one = splat(1)
     for i in range(d):
@@ -234,6 +235,7 @@ def _padded(rows: Array) -> Array:
 
 
 def _empty_lanes(n: int, d: int) -> _Lanes:
+    """All arrays are parts of one allocation, which is much the fastest for a small batch."""
     heights = {"converged": 1, "hessian": d * (d + 1) // 2}
     heights |= dict.fromkeys(("target", "residual", "step", "scratch"), d)
     heights |= dict.fromkeys(("scores", "score_steps", "amounts", "active"), n)
@@ -247,8 +249,8 @@ def _empty_lanes(n: int, d: int) -> _Lanes:
 def ridge_amounts(spectra: Array, targets: Array) -> Array:
     """The float32 amounts (N, n) of `spectra` (n, d) in `targets` (N, d) of norm 1 or so.
 
-    Their error grows with the norm of `spectra`: it is a millionth of their sum at 300, which is
-    usual for a class library, and a few ten-thousandths at 3,000.
+    Their error grows with the norm of `spectra`: up to 1e-4 of their sum at 300, which is usual
+    for a class library, and ten times that at 3,000.
     """
     n, d = spectra.shape
     rows, columns = np.tril_indices(d)
