@@ -104,12 +104,15 @@ class Model:
         counts = np.bincount(self.class_of_spectra, self.classes.spectrum_counts)
         return [int(count) for count in counts]
 
-    def class_range(self, material: int) -> Array:
-        """For classes: (2, all bands), the lowest and highest values in the input's units."""
+    def class_range(self, material: int) -> tuple[Array, Array, Array]:
+        """For classes, to draw: the axis, and the lowest and highest values, in input units."""
         assert self.classes is not None
         parts = np.unique(self.classes.labels[self.class_of_spectra == material])
         lowest, highest = self.classes.ranges[:, parts] * self.unit
-        return self.on_all_bands(np.array([lowest.min(axis=0), highest.max(axis=0)])).T
+        limits = self.on_all_bands(np.array([lowest.min(axis=0), highest.max(axis=0)]))
+        x, lower_line = self.axis.line(limits[:, 0])
+        _, upper_line = self.axis.line(limits[:, 1])
+        return x, lower_line, upper_line
 
     @property
     def spectra(self) -> Array:

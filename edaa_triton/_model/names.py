@@ -129,14 +129,15 @@ def _match(
     if angles[best] > max_angle:
         return Match(None, candidates)
 
-    about_as_near = [i for i in ranked if distances[i] <= _STANDS_OUT * distances[best]]
-    rivals = [names[i] for i in others if i in about_as_near]
+    is_about_as_near = distances <= _STANDS_OUT * distances[best]
+    about_as_near = np.flatnonzero(is_about_as_near).tolist()
+    rivals = [names[i] for i in others if is_about_as_near[i]]
     shared_class = _shared_class(about_as_near, columns) if rivals or always_by_class else None
     if rivals and shared_class is None:
         return Match(None, candidates, (names[best], *rivals))
 
     # Something is always the best, so a loose match must also have like features, or stand far out.
-    alone = all(angles[i] >= 2 * angles[best] for i in others if i not in about_as_near)
+    alone = all(angles[i] >= 2 * angles[best] for i in others if not is_about_as_near[i])
     good = angles[best] <= max_angle / 2 or alone or distances[best] <= 2.5 * max_angle
     if not good:
         return Match(None, candidates, (names[best], *rivals) if rivals else ())

@@ -10,7 +10,7 @@ from pathlib import Path
 from .._base.errors import FormatError
 from .._base.words import count, letters, listing
 from .._scene.class_columns import Columns
-from .text_columns import read_text_columns
+from .text_columns import read_text_table
 
 _NAME_TITLES = ("name", "names", "spectranames", "spectraname")
 
@@ -45,7 +45,7 @@ def _rows_by_name(cells: Sequence[str], names: Sequence[str], file: str) -> list
 
 def read_attribute_file(path: Path, names: Sequence[str]) -> tuple[Columns, list[str]]:
     """Its columns in the order of the spectra's `names`, and notes on what was assumed."""
-    columns = read_text_columns(path)
+    columns = read_text_table(path).columns()
     wanted = set(map(letters, names))
     if wanted <= set(map(letters, columns)):
         return {}, []  # its columns are the spectra themselves, as in our own endmembers.csv

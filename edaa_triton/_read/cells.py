@@ -85,7 +85,8 @@ def records_of(text: str) -> list[tuple[int, str]]:
             number = next((n for n in ahead if lines[n].count('"') % 2), number)
             line = " ".join(lines[first - 1 : number + 1])
         number += 1
-        if line.strip(' \t,;|"\xa0'):
+        is_delimiter_note = re.fullmatch(r'"?sep=.?"?\s*', line)  # as Excel writes above a table
+        if line.strip(' \t,;|"\xa0') and not is_delimiter_note:
             records.append((first, line))
     return records
 
@@ -198,9 +199,7 @@ def _table_lines(
     text: str, name: str
 ) -> tuple[list[tuple[int, str]], str, int, int, dict[str, str], list[int]]:
     """The records, the delimiter, the usual and the filled width, and what stood outside."""
-    records = [
-        (n, line) for n, line in records_of(text) if not re.fullmatch(r'"?sep=.?"?\s*', line)
-    ]
+    records = records_of(text)
     body = [record for record in records if not COMMENT.match(record[1])]
     tail = [line for _, line in body[-_ROWS_SNIFFED:]]
     delimiter = (

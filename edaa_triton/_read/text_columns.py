@@ -7,6 +7,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from .._base.errors import FormatError
@@ -54,11 +55,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """The cells of each line that holds any, with the line's number."""
-    records = [
-        (number, line)
-        for number, line in records_of(text)
-        if not re.fullmatch(r'"?sep=.?"?\s*', line)  # Excel's note of the delimiter
-    ]
+    records = records_of(text)
     delimiter = _delimiter([line for _, line in records[-_LINES_SNIFFED:]])
     rows = []
     for number, line in records:
@@ -69,8 +66,23 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
     return rows
 
 
-def read_text_columns(path: Path) -> dict[str, tuple[str, ...]]:
-    """Each column by the title in its first row. A line of one cell above that is passed over."""
+@dataclass(frozen=True)
+class TextTable:
+    """Cleaning cells is most of the work, so it waits until the titles have shown it is needed."""
+
+    positions: dict[str, int]  # of each column in a row, by its title
+    rows: list[list[str]]
+
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        return {title: _column(self.rows, at) for title, at in self.positions.items()}
+
+
+def _column(rows: list[list[str]], at: int) -> tuple[str, ...]:
+    return tuple(cell_text(cells[at]) if at < len(cells) else "" for cells in rows)
+
+
+def read_text_table(path: Path) -> TextTable:
+    """The titles are in its first row. A line of one cell above that is passed over."""
     try:
         rows = _rows(decode(path.read_bytes()))
     except csv.Error as error:
@@ -93,9 +105,10 @@ def read_text_columns(path: Path) -> dict[str, tuple[str, ...]]:
                 f"{path.name}, line {number}: {len(cells)} cells, where the header has "
                 f"{len(header)}."
             )
-    columns = {}
-    for at, title in enumerate(distinct_titles(header)):
-        column = tuple(cell_text(cells[at]) if at < len(cells) else "" for _, cells in body)
-        if header[at] or any(column):
-            columns[title] = column
-    return columns
+    body_rows = [cells for _, cells in body]
+    positions = {
+        title: at
+        for at, title in enumerate(distinct_titles(header))
+        if header[at] or any(_column(body_rows, at))
+    }
+    return TextTable(positions, body_rows)

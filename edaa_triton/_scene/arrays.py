@@ -14,7 +14,7 @@ from .blocks import Coding, is_dask
 from .scene import Scene
 
 BAND_DIMENSIONS = ("band", "bands", "wavelength", "wavelengths", "channel", "channels", "wl")
-_USUAL_FILL = -9999.0
+USUAL_FILL = -9999.0  # means no data in an array, even if nothing declares it
 _LOOKED_AT, _FEW, _CONTRADICTS = 24, 5, 10.0
 
 
@@ -68,7 +68,7 @@ def _from_xarray(X: Any, band_axis: Any) -> Scene:
     ]
     # A variable without chunks may still be backed by a file, and slices of it stay unread.
     values = X.variable if X.chunks is None else X.data
-    return Scene(values, Coding((_USUAL_FILL, *fills)), _labelled=X)
+    return Scene(values, Coding((USUAL_FILL, *fills)), _labelled=X)
 
 
 def _with_mask(scene: Scene, mask: Any) -> Scene:
@@ -93,7 +93,7 @@ def as_scene(X: Any, mask: Any = None, band_axis: Any = None) -> Scene:
         X = as_array(X, "X")
         axis = _band_axis(X.shape, band_axis)
         bands_last = X.transpose([*(i for i in range(X.ndim) if i != axis), axis])
-        scene = Scene(bands_last, Coding((_USUAL_FILL,)))
+        scene = Scene(bands_last, Coding((USUAL_FILL,)))
     require_few_bands(scene.shape[-1], scene._name)
     return scene if mask is None else _with_mask(scene, mask)
 

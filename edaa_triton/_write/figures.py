@@ -26,9 +26,7 @@ def draw_spectra(axes: Any, model: Model, which: Any) -> None:
     for j in which:
         axes.plot(*model.axis.line(spectra[:, j]), color=colours[j], lw=1.4, marker=marker)
         if model.classes is not None:
-            x, lowest = model.axis.line(model.class_range(j)[0])
-            _, highest = model.axis.line(model.class_range(j)[1])
-            axes.fill_between(x, lowest, highest, color=colours[j], alpha=0.15, lw=0)
+            axes.fill_between(*model.class_range(j), color=colours[j], alpha=0.15, lw=0)
     tidy(axes, model.axis.title, "in the input's units")
     if np.nanmin(spectra[:, list(which)]) >= 0:
         axes.set_ylim(bottom=0)

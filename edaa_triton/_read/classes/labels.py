@@ -18,7 +18,7 @@ from ..._scene.scene import Scene
 from ..file import File
 from ..overlay import Features, cells_in_shapes, read_features
 from ..regions import read_regions
-from ..text_columns import cell_text, read_text_columns
+from ..text_columns import cell_text, read_text_table
 from .collection import Collection
 
 # A table of spectra has at least this many titles with a number in them, such as B4 or 865.
@@ -127,14 +127,15 @@ def read_point_table(path: Path) -> PointTable | None:
     if not path.is_file() or not File(path).is_text:
         return None
     try:
-        columns = read_text_columns(path)
+        table = read_text_table(path)
     except FormatError:
         if re.search(rb"(?i)\b(row|lat|latitude|northing)\b", File(path).head):
             raise  # its titles show that it is a table of points, so this is its real fault
         return None  # the reader of spectra knows more layouts, and has its own errors
-    numbered = [title for title in columns if re.search(r"\d", title)]
+    numbered = [title for title in table.positions if re.search(r"\d", title)]
     if sum(not is_titled_as_classes(title) for title in numbered) >= _FEWEST_BAND_TITLES:
         return None
+    columns = table.columns()
     for coordinates in _COORDINATES:
         across = [title for title in columns if re.fullmatch(coordinates.across, title.lower())]
         down = [title for title in columns if re.fullmatch(coordinates.down, title.lower())]

@@ -11,7 +11,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from ..._base.words import dimensions, listing
-from ..._scene.arrays import as_array
+from ..._scene.arrays import USUAL_FILL, as_array
 from ..._scene.class_spectra import ClassSpectra
 from ..._scene.scene import Scene
 from ..containers import is_zarr
@@ -20,8 +20,6 @@ from ..places import on_scene_grid, pixels_at
 from ..regions import read_regions
 from . import labels, libraries
 from .collection import Collection
-
-_USUAL_FILL = -9999.0  # means no data in an array, as it does in X
 
 _FORMS = (
     "classes must be a dict of spectra or places by class name, a library, a file of labelled "
@@ -200,7 +198,7 @@ def _add_array(collection: Collection, name: str, value: Any) -> None:
             "resample them, give a library from read(). A map of its pixels must be boolean."
         )
     spectra = np.asarray(array).reshape(bands, array.size // bands).T
-    spectra = np.where(spectra == _USUAL_FILL, np.nan, spectra)
+    spectra = np.where(spectra == USUAL_FILL, np.nan, spectra)
     before = collection.classes.count(name)
     names = [f"{name} {before + number + 1}" for number in range(len(spectra))]
     collection.add(name, spectra, names, source="the arrays")

@@ -94,8 +94,7 @@ def spectra_chart(
 def class_chart(model: Model, material: int) -> dict[str, Any]:
     """A class's mean spectrum, over the range of all its spectra."""
     colour = material_colours(model.p)[material]
-    x, lowest = model.axis.line(model.class_range(material)[0])
-    _, highest = model.axis.line(model.class_range(material)[1])
+    x, lowest, highest = model.class_range(material)
 
     # Each run of bands without a gap is one outline: along the top, and back along the bottom.
     lines = []

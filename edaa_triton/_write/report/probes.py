@@ -127,12 +127,12 @@ class Probes:
 
     def packed(self, model: Model, frame: Frame) -> dict[str, Any]:
         layers = {name: np.concatenate(parts) for name, parts in self.layers.items()}
-        spectra = np.reshape(self.spectra, (len(self.numbers), len(model.recipe.bands)))
         basis = fit_basis(model)
         batches = []
-        for first in range(0, max(len(spectra), 1), _AT_A_TIME):
+        for first in range(0, max(len(self.spectra), 1), _AT_A_TIME):
             some = slice(first, first + _AT_A_TIME)
-            batches.append(_coded(spectra[some], layers["abundances"][some], basis, model))
+            spectra = np.reshape(self.spectra[some], (-1, len(model.recipe.bands)))
+            batches.append(_coded(spectra, layers["abundances"][some], basis, model))
         arrays = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         arrays["numbers"] = np.array(self.numbers, "<f8")
         shown = {"abundances", "fractions", "residual"}
