@@ -19,7 +19,9 @@ from .._base.words import listing
 from .._model.fit import Fit
 from .._model.maps import maps_of
 from .._read.common_bands import on_common_bands
+from .._scene.library import has_gaps_between_bands
 from .._scene.scene import Scene
+from .._scene.spectral_axis import Axis
 from .._write.folder import Output
 from .._write.many_folders import write_folders
 from .._write.model_file import write_model
@@ -96,7 +98,7 @@ def _description(job: Job, output: Output, paths: Sequence[Path], scenes: dict[P
     return json.loads(as_json({"format_version": _VERSION, "settings": settings, "inputs": inputs}))
 
 
-def _require_unchanged(before: Any, now: Any) -> None:
+def _require_unchanged(before: Any, now: Any, axis: Axis) -> None:
     start_over = "Run without --resume, with --overwrite or another folder, to start over."
     version = before.get("format_version")
     if version not in range(1, _VERSION + 1):
@@ -104,8 +106,9 @@ def _require_unchanged(before: Any, now: Any) -> None:
     if version == 1:  # it has no method, and the default was the paper's
         asked = now["settings"]["method"]
         before["settings"]["method"] = "edaa" if asked == "cone" else asked
-    if version == 2 and before["settings"]["known"] and now["settings"]["known"]:
-        # Its digest is of spectra resampled with other widths for broad bands, so names must do.
+    both_have_known = before["settings"].get("known") and now["settings"]["known"]
+    if version == 2 and both_have_known and has_gaps_between_bands(axis):
+        # Version 2 resampled a library across those gaps, so its digest cannot be matched.
         before["settings"]["known"]["digest"] = now["settings"]["known"]["digest"]
     if changed := [
         k
@@ -158,7 +161,8 @@ class Campaign:
         )
         if resume and manifest.exists():
             before = json.loads(manifest.read_text())
-            _require_unchanged(before, now)
+            first_scene = next(iter(self.scenes.values()))
+            _require_unchanged(before, now, first_scene._axis)
             results = self._resumed(before["fitted"])
         else:
             results = self._fitted(now)

@@ -18,9 +18,16 @@ LEAST_OVERLAP = 0.5  # of the scene's bands
 _WIDEST_BAND = 0.08
 
 
-def _band_widths(axis: Axis) -> Array | None:
-    """As the file gives them. Otherwise a band reaches its neighbour, unless that is far away."""
+def has_gaps_between_bands(axis: Axis) -> bool:
+    """Whether the file gives no widths, and some band is too far from its neighbour to reach it."""
     if axis.fwhm is not None or axis.wavelengths is None or axis.units != "nm":
+        return False
+    return bool((spacings(axis.wavelengths) > _WIDEST_BAND * axis.wavelengths).any())
+
+
+def _band_widths(axis: Axis) -> Array | None:
+    """As the file gives them. None lets each band reach its neighbour."""
+    if axis.wavelengths is None or not has_gaps_between_bands(axis):
         return axis.fwhm
     return np.asarray(np.minimum(spacings(axis.wavelengths), _WIDEST_BAND * axis.wavelengths))
 

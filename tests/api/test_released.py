@@ -119,3 +119,34 @@ def test_a_campaign_of_each_format_version_is_resumed(version, options, tmp_path
     assert (status, said["kept"], said["written"]) == (0, [str(inputs[0])], [str(inputs[1])])
     for name, expected in np.load(home / "expected.npz").items():
         close(edaa.load(home / "out" / name).abundances, expected, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("wavelengths", "is_resumed"),
+    [([480, 560, 655, 865, 1610, 2200], True), ([500, 510, 520, 530, 540, 550], False)],
+)
+def test_version_2_compares_known_spectra_unless_there_are_gaps_between_bands(
+    wavelengths, is_resumed, tmp_path, edaa_cli
+):
+    rng = np.random.default_rng(0)
+    materials = rng.uniform(0.1, 0.9, (6, 3))
+    inputs = [tmp_path / "a.npy", tmp_path / "b.npy"]
+    for path in inputs:
+        np.save(path, rng.dirichlet(np.ones(3), (10, 10)) @ materials.T)
+    np.savetxt(tmp_path / "bands.txt", wavelengths)
+    library = np.column_stack([wavelengths, materials])
+    header = "wavelength (nm),soil,grass,rock"
+    np.savetxt(tmp_path / "known.csv", library, delimiter=",", header=header, comments="")
+    command = ["unmix", *inputs, "-o", tmp_path / "out", "--known", tmp_path / "known.csv"]
+    command += ["-p", 3, "--wavelengths", tmp_path / "bands.txt"]
+    status, _, error = edaa_cli(*command)
+    assert status == 0, error
+
+    manifest = tmp_path / "out" / "campaign.json"
+    stored = json.loads(manifest.read_text())
+    stored["format_version"] = 2
+    stored["settings"]["known"]["digest"] = "of other spectra"
+    manifest.write_text(json.dumps(stored))
+    status, _, error = edaa_cli(*command, "--resume")
+    assert (status == 0) == is_resumed
+    assert ("these settings changed: known" in error) != is_resumed
