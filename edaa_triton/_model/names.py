@@ -23,7 +23,10 @@ from .model import Model
 MAX_ANGLE = 10.0
 _CANDIDATES = 4
 _STANDS_OUT = 1.6  # how much worse than the best every other material must match
-_SAMPLE_CODE = re.compile(r"(?<=\S)[\s_]+(?:[(<]|[^\s_]*\d|[A-Z]{2,}\b).*")
+
+# The catalogues of the USGS and RRUFF libraries put a specimen's number after the mineral's name.
+# These are the numbers of their largest collections.
+_SPECIMEN = re.compile(r"[\s_]+(?:GDS\d|HS\d\d|NMNH[A-Z]?\d|WS\d{3}|R\d{6})")
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,19 @@ class Match:
         return self.candidates[0][1]
 
 
-def material_of(name: str) -> str:
-    """A name without its sample's code: "Alunite GDS84 Na03" is a sample of "alunite"."""
-    found = _SAMPLE_CODE.search(name)
-    numbered = found and re.fullmatch(r"[\s_]+\d{1,2}", found[0])  # "polymer 2" may be another
-    return (name if numbered else _SAMPLE_CODE.sub("", name)).casefold()
+def substances(names: Sequence[str]) -> list[str]:
+    """What each entry of a library is a sample of. Each name is a substance of its own.
+
+    The exception is a catalogued mineral. "Alunite GDS84" shows that Alunite is one, and so
+    "Alunite AL706" in the same library is a sample of it too.
+    """
+    catalogued = {name[: found.start()] for name in names if (found := _SPECIMEN.search(name))}
+
+    def substance(name: str) -> str:
+        starts = [name[: gap.start()] for gap in re.finditer(r"[\s_]+", name)]
+        return next((start for start in reversed(starts) if start in catalogued), name)
+
+    return [substance(name) for name in names]
 
 
 def unique_names(found: Sequence[str | None]) -> tuple[str, ...]:
@@ -54,22 +65,35 @@ def unique_names(found: Sequence[str | None]) -> tuple[str, ...]:
     return tuple(name if uses[name] == 1 else f"{name} ({j + 1})" for j, name in enumerate(names))
 
 
+def _ambiguity_warning(rivals: dict[int, tuple[str, ...]]) -> str:
+    """`rivals` are the entries that match about equally, by the index of their material."""
+    if len(rivals) == 1:
+        ((j, names),) = rivals.items()
+        return (
+            f"The name of material {j + 1} is ambiguous: {listing(names, 5)} match about equally."
+        )
+    each = "; ".join(f"{j + 1} may be {listing(names, 3)}" for j, names in rivals.items())
+    return f"The names of materials {band_ranges(rivals)} are ambiguous: {each}."
+
+
 def naming_doubts(matches: Sequence[Match], given: Sequence[str | None]) -> list[str]:
-    """About the materials that have no `given` name."""
-    found, sharing = [], defaultdict[str, list[int]](list)
-    for j, match in enumerate(matches):
-        if match.ambiguous and not given[j]:
-            found.append(
-                f"The name of material {j + 1} is ambiguous: {listing(match.ambiguous, 5)} match "
-                "about equally."
-            )
-        elif match.name and not given[j]:
-            sharing[material_of(match.name)].append(j)
-    return found + [
-        f"Materials {band_ranges(same)} all match {name}. If they are variants of it, merge them."
-        for name, same in sharing.items()
+    """About the materials that have no `given` name. There is at most one of each kind."""
+    unnamed = {j: match for j, match in enumerate(matches) if not given[j]}
+    rivals = {j: match.ambiguous for j, match in unnamed.items() if match.ambiguous}
+    found = [_ambiguity_warning(rivals)] if rivals else []
+
+    names = {j: match.name for j, match in unnamed.items() if match.name}
+    sharing = defaultdict[str, list[int]](list)
+    for j, substance in zip(names, substances([*names.values()]), strict=True):
+        sharing[substance].append(j)
+    shared = [
+        f"Materials {band_ranges(same)} all match {substance}."
+        for substance, same in sharing.items()
         if len(same) > 1
     ]
+    if shared:
+        found.append(" ".join([*shared, "If they are variants of it, merge them."]))
+    return found
 
 
 def _distances(x: Array, ours: Array, theirs: Array, in_range: Array) -> tuple[Array, Array]:
@@ -113,17 +137,21 @@ def _shared_class(spectra: Sequence[int], columns: Sequence[Sequence[str]]) -> s
 
 def _match(
     names: Sequence[str],
+    sampled: Sequence[str],
     columns: Sequence[Sequence[str]],
     always_by_class: bool,
     angles: Array,
     distances: Array,
     max_angle: float,
 ) -> Match:
-    """For one material, from its angle and its distance to each spectrum of the library."""
+    """For one material, from its angle and its distance to each spectrum of the library.
+
+    `sampled` are the `substances` of those spectra.
+    """
     ranked = [i for i in np.lexsort((distances, angles > max_angle)) if np.isfinite(distances[i])]
     best_samples: dict[str, int] = {}
     for i in ranked:
-        best_samples.setdefault(material_of(names[i]), i)
+        best_samples.setdefault(sampled[i], i)
     best, *others = best_samples.values()
     candidates = tuple((names[i], float(angles[i])) for i in ranked[:_CANDIDATES])
     if angles[best] > max_angle:
@@ -161,9 +189,10 @@ def identify(
     if np.isinf(angles).all():
         raise no_overlap(library, model.axis)
     names = library.row_names or ()
+    sampled = substances(names)
     columns = naming_columns(library, by)
     return tuple(
-        _match(names, columns, by is not None, own_angles, own_distances, max_angle)
+        _match(names, sampled, columns, by is not None, own_angles, own_distances, max_angle)
         for own_angles, own_distances in zip(angles, distances, strict=True)
     )
 

@@ -83,3 +83,34 @@ def test_a_library_in_wavenumbers_is_converted_or_refused(tmp_path):
     assert named(tmp_path, [mineral(2330)], 1e7 / NM, "wavenumber", **spectra).names == ("calcite",)
     with pytest.raises(ValueError, match="2000 to 2500 cm-1, which is 4000 to 5000 nm"):
         named(tmp_path, [mineral(2330)], NM, "wavenumber", **spectra)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("PET", "PBT"),
+        ("Polymer_PET", "Polymer_PBT"),
+        ("Vitamin_B12", "Vitamin_D3"),
+        ("PEG_400", "PEG_4000"),
+        ("Sample_A1", "Sample_B2"),
+        ("grass_(dry)", "grass_(wet)"),
+    ],
+)
+def test_entries_that_match_equally_are_rivals_however_they_are_spelt(names, tmp_path):
+    library = dict(zip(names, (mineral(2198), mineral(2202.1)), strict=True))
+    (match,) = named(tmp_path, [mineral(2200)], **library).matches
+    assert match.name is None
+    assert len(match.ambiguous) == 2
+
+
+def test_names_that_start_alike_are_not_taken_for_one_substance(tmp_path):
+    spectra = {"Mean_SVC_grass": mineral(2200), "Mean_SVC_bitumen": mineral(2330)}
+    result = named(tmp_path, [*spectra.values()], **spectra)
+    assert result.names == ("Mean SVC grass", "Mean SVC bitumen")
+    assert not any("all match" in said for said in result.warnings)
+
+
+def test_all_ambiguous_names_share_one_warning(tmp_path):
+    library = {"a": mineral(2198), "b": mineral(2202), "c": mineral(2328), "d": mineral(2332)}
+    result = named(tmp_path, [mineral(2200), mineral(2330)], **library)
+    assert sum("ambiguous" in said for said in result.warnings) == 1
