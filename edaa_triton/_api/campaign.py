@@ -31,7 +31,7 @@ from .._write.tables import write_spectra
 from .driver import Job, run_job
 from .result import Unmixing, load
 
-_MANIFEST, _VERSION = "campaign.json", 3
+_MANIFEST, _VERSION = "campaign.json", 4
 _SCENE_FAULTS = (FormatError, OSError)
 
 

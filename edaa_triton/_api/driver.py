@@ -8,13 +8,17 @@ from edaa_kernels.contract import Array
 
 from .._base.progress import progress_bar
 from .._fit.count import count_materials
+from .._fit.darkness import find_darkness
 from .._fit.methods import METHODS
-from .._fit.prepare import require_enough, survey_scenes
+from .._fit.prepare import lit_pixels, require_enough, survey_scenes
+from .._fit.rests_on import rests_on
 from .._fit.settings import Settings
+from .._fit.unexplained import with_unexplained
 from .._model.fit import named
 from .._model.maps import surveyed_maps
 from .._model.names import MAX_ANGLE, feature_bands, naming_columns
 from .._run.choice import Shape, choose_backends, require_backend
+from .._run.executor import Place
 from .._run.resources import Resources
 from .._scene.first_pass import LeaveOut
 from .._scene.library import library_on_bands
@@ -46,7 +50,9 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
 
     began = time.perf_counter()
     require_backend(settings.backend, executor)
-    survey = survey_scenes(scenes, settings, executor, leave_out)
+    whole = survey_scenes(scenes, settings, executor, leave_out)
+    darkness = find_darkness(whole.spectra)
+    survey = lit_pixels(whole, darkness, settings, executor)
     ready = time.perf_counter()
     if job.max_p is not None:
         with progress_bar(job.resources.progress, "estimating p") as told:
@@ -64,17 +70,28 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
             survey, settings.but(backend=resources.backend), executor, told
         )
 
+    model = replace(fit.model, recipe=replace(survey.recipe, dark_floor=0.0))
+    if model.classes is None:
+        model = replace(model, darkness=darkness)
+    fit = with_unexplained(
+        replace(fit, model=model),
+        whole,
+        survey.valid,
+        settings.but(backend=resources.backend),
+        Place(1, executor.place.announce),
+    )
     fit = replace(
         fit,
         backend=backend,
         settings=fit.settings | {"backend": settings.backend},
         estimate=estimate,
         series=series,
-        warnings=(*doubts, *survey.warnings, *fit.warnings),
-        notes=(*survey.notes, *fit.notes),
+        rests_on=rests_on(fit, whole),
+        warnings=(*whole.unsound, *fit.warnings, *whole.warnings, *doubts),
+        notes=(*whole.notes, *fit.notes),
         timings={"prepare": ready - began, "solve": time.perf_counter() - ready},
-        abundances=fit.abundances if len(fit.pixel_numbers) == survey.valid else None,
+        abundances=fit.abundances if len(fit.pixel_numbers) == whole.valid else None,
     )
     if job.library is not None:
         fit = named(fit, job.library, job.max_angle, job.feature_range, job.library_by)
-    return [Unmixing(fit, maps) for maps in surveyed_maps(survey, fit.model, resources)]
+    return [Unmixing(fit, maps) for maps in surveyed_maps(whole, fit.model, resources)]

@@ -9,7 +9,8 @@ from .._base.checks import MOST_MATERIALS, whole_number
 from .._base.errors import warn_all
 from .._base.progress import progress_bar
 from .._fit.count import count_materials
-from .._fit.prepare import survey_scenes
+from .._fit.darkness import find_darkness
+from .._fit.prepare import lit_pixels, survey_scenes
 from .._fit.settings import Settings
 from .._run.choice import require_backend
 from .._run.resources import Resources
@@ -82,6 +83,7 @@ def estimate_p(
     executor = resources.executor()
     require_backend(settings.backend, executor)
     survey = survey_scenes([scene], settings, executor)
-    warn_all(survey.warnings)
+    warn_all((*survey.unsound, *survey.warnings))
+    survey = lit_pixels(survey, find_darkness(survey.spectra), settings, executor)
     with progress_bar(progress, "estimating p") as told:
         return Estimate(**count_materials(survey, settings, max_p, executor, told)[0])

@@ -15,7 +15,7 @@ from edaa_kernels.contract import Array
 
 from .._base.checks import one_of
 from .._base.errors import warn_all
-from .._base.words import count, dimensions
+from .._base.words import count
 from .._model.areas import areas
 from .._model.editing import material_index, merged, renamed
 from .._model.fit import Fit, Runs, named
@@ -28,6 +28,7 @@ from .._scene.arrays import as_array, as_scene, shaped_like
 from .._scene.scene import Scene
 from .._write.folder import Output, write_folder
 from .._write.model_file import model_path, read_model
+from .summary import summary_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,15 +123,15 @@ class Unmixing:
 
     @property
     def unexplained(self) -> Array | None:
-        """For classes: the pixels that no mixture of the library explains.
+        """The pixels that hold only noise, or that no mixture of the materials explains.
 
         Returns
         -------
         ndarray of bool, of shape (pixels,) or (rows, columns), or None
             True where the fractions mean little, and False at unused pixels. None for a result
-            that is not of classes.
+            that was saved by a version without this map.
         """
-        if self._fit.model.classes is None:
+        if not self._fit.model.marks_pixels:
             return None
         return np.asarray(self._layer("unexplained").reshape(self._maps.grid) == 1)
 
@@ -173,13 +174,12 @@ class Unmixing:
         of boolean arrays by name. Without it there is one, "all". area_m2 is None where the size
         of the pixels is unknown.
 
-        For classes, each region has one more row, "unexplained". Those pixels count for no class.
+        Unexplained pixels count for no material. Each region has a row for them, "unexplained", if
+        there are any or if the materials are classes.
         """
-        layer, names = self._fit.cover
-        fractions, frame = self._maps.on_frame(layer)
-        return areas(
-            fractions, frame, names, None if regions is None else read_regions(regions, frame)
-        )
+        cover, frame = self._maps.on_frame("cover")
+        regions = None if regions is None else read_regions(regions, frame)
+        return areas(cover, frame, self._fit, regions)
 
     def transform(self, new_pixels: Any, *, mask: Any = None, band_axis: Any = None) -> Array:
         """The abundances that the fit would have given these pixels. One spectrum gives (p,)."""
@@ -245,15 +245,17 @@ class Unmixing:
     ) -> "Figure":
         """Each material's map and spectrum, as a Matplotlib figure.
 
-        `maps` is "abundances", "fractions", "uncertainty" or "residual", or for classes
-        "brightness" or "unexplained". `materials` chooses some, by name or by number from 1. `axes`
+        `maps` is "abundances", "fractions", "uncertainty", "residual" or "unexplained", or for
+        classes "brightness". `materials` chooses some, by name or by number from 1. `axes`
         has one for each map, and may have one for the spectra.
         """
         from .._write.figures import overview
 
         choices: tuple[str, ...] = ("abundances", "fractions", "uncertainty", "residual")
+        if self._fit.model.marks_pixels:
+            choices += ("unexplained",)
         if self._fit.model.classes is not None:
-            choices += ("brightness", "unexplained")
+            choices += ("brightness",)
         values = self._layer(one_of("maps", maps, choices))
         which = [
             material_index(self._fit, one) for one in materials or range(1, len(self.names) + 1)
@@ -298,28 +300,8 @@ class Unmixing:
         return iter((self.endmembers, self.abundances))
 
     def __repr__(self) -> str:
-        fit = self._fit
-        own = fit.shares_for(self._maps)
-        shares, whose = (fit.shares, "the fitted pixels") if own is None else (own, "this scene")
-        width = max(map(len, self.names))
-        kind = "material"
-        details = [f"runs within {angle:.1f} deg" for angle in fit.endmember_spread]
-        if fit.model.classes is not None:
-            kind = "class"
-            details = [count(size, "spectrum") for size in fit.model.class_sizes]
-            whose = "a sample" if own is None else whose
-        lines = [
-            f"Unmixing of {dimensions(self._maps.grid)} pixels and "
-            f"{count(len(fit.model.recipe.bands), 'band')} into {count(fit.model.p, kind)}",
-            f"  {fit.choice}, back end {fit.backend}",
-            *(
-                f"  {name:<{width}}  {share:6.1%} of {whose}, {detail}"
-                for name, share, detail in zip(self.names, shares, details, strict=True)
-            ),
-            *(f"  note: {note}" for note in fit.notes_for(self._maps)),
-            *(f"  warning: {warning}" for warning in self.warnings),
-        ]
-        return "\n".join(lines)
+        warnings = (f"  warning: {warning}" for warning in self.warnings)
+        return "\n".join([*summary_lines(self._fit, self._maps), *warnings])
 
     def _layer(self, name: str) -> Array:
         if name == "fractions" and self._fit.model.classes is not None:

@@ -53,6 +53,7 @@ def unmix(
     ensemble: str = DEFAULT_ENSEMBLE,
     sample: int | str | None = DEFAULT_AUTO,
     min_brightness: float = 0.0,
+    keep_dark: bool = False,
     threads: int | None = None,
     client: Any = None,
 ) -> Unmixing:
@@ -63,9 +64,9 @@ def unmix(
             xarray arrays of any real type are accepted, and never modified.
         p: The number of materials, from 1 to 64, with any that are known. See `estimate_p`.
         method: "cone" is the fastest, and the most often right. "edaa" is the method of Zouaoui et
-            al., IEEE TIP 2023. "auto" returns the paper's result, unless the cone search shows that
-            it has lost a material. Setting any of n_runs, n_iter, a_steps, b_steps, rank,
-            coherence, starts, ensemble or sample, which are the paper's options, means "edaa".
+            al., IEEE TIP 2023. "auto" returns the paper's result, unless it has lost a material
+            or its abundances have not converged. Setting any of n_runs, n_iter, a_steps, b_steps,
+            rank, coherence, starts, ensemble or sample, the paper's options, means "edaa".
         known: Materials that stay fixed and keep their names: an array (bands, k), a library or
             its file, or a dict by name of spectra, pixels (row, column), slices, boolean maps or
             files of regions. A list may hold libraries and dicts. Without p they are all there is.
@@ -98,6 +99,8 @@ def unmix(
         sample: Fit on this many pixels drawn at random, or on all if None. "auto" draws 100,000
             if more than 200,000 are valid. Every pixel gets abundances either way.
         min_brightness: Leave out pixels whose norm is below this share of the median norm.
+        keep_dark: Let pixels that are nearly black, or hold only noise, take part in the search
+            for materials. They are mapped either way. `method="edaa"` always keeps them.
         threads: At most this many CPU threads. By default all that the process may use.
         client: A `dask.distributed.Client` to do the work on.
     """
@@ -128,6 +131,7 @@ def unmix(
         ensemble=ensemble,
         sample=sample,
         min_brightness=min_brightness,
+        keep_dark=keep_dark,
         method=method,
         starts=starts,
         known=known,

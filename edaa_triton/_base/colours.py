@@ -18,9 +18,9 @@ def material_colours(p: int) -> list[str]:
     return [*_PALETTE[:p], *("#" + bytes(round(255 * x) for x in rgb).hex() for rgb in more)]
 
 
-def cover_colours(p: int, bands: int) -> list[str]:
-    """Of p materials, and then black for the unexplained pixels if the map has a band for them."""
-    return [*material_colours(p), "#000000"][:bands]
+def cover_colours(p: int) -> list[str]:
+    """Of p materials, and then black for the unexplained pixels."""
+    return [*material_colours(p), "#000000"]
 
 
 def stretched(bands: Array) -> Array:

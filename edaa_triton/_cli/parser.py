@@ -166,7 +166,7 @@ def _method(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=("auto", "cone", "edaa"),
         help="cone is the fastest and the most often right. edaa is the paper's. auto (the "
-        "default) is the paper's, unless cone shows that it lost a material",
+        "default) is the paper's, unless it lost a material or has not converged",
     )
     group.add_argument(
         "--known", metavar="FILE", help="spectra that stay fixed. Without -p, they are all there is"
@@ -196,6 +196,7 @@ def _method(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="leave out pixels darker than this share of the median pixel",
     )
+    add("--keep-dark", action="store_true", help="look for materials in nearly black pixels too")
     group = parser.add_argument_group("the paper's method", "Any of these means --method edaa.")
     add(
         "--ensemble",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._api.result import Unmixing
+from .._api.summary import summary_lines
 from .._scene.scene import Scene
 from .._write.folder import Output, write_folder
 from .outcome import Outcome
@@ -13,7 +14,7 @@ _MOST_AREAS = 40
 
 
 def material_lines(result: Unmixing) -> list[str]:
-    lines = [line for line in repr(result).split("\n") if not line.startswith("  warning:")]
+    lines = summary_lines(result._fit, result._maps)
     for name, match in zip(result.names, result.matches or (), strict=False):
         nearest = ", ".join(f"{other} ({angle:.1f} deg)" for other, angle in match.candidates)
         lines.append(

@@ -9,6 +9,7 @@ from edaa_kernels.contract import Array
 from .._run.executor import thread_map
 
 _MOST_BANDS_FOR_COVARIANCE = 1024
+_MOST_BANDS_FOR_EIGH = 600  # above this, the decomposition would take longer than the search
 _SPARE_AXES = 16
 _POWER_ITERATIONS = 4
 
@@ -40,6 +41,31 @@ def principal_axes(pixels: Array, count: int, threads: int) -> tuple[Array, Arra
         axes = basis @ rotation
     spreads = np.sqrt(np.maximum(variances[::-1][:count], 0) / len(pixels))
     return np.ascontiguousarray(axes[:, ::-1][:, :count]), spreads
+
+
+def leading_axes(rows: Array, count: int, spare: int = 6) -> tuple[Array, Array]:
+    """The leading right singular vectors as (bands, count), and the squared singular values."""
+    n, bands = rows.shape
+    width = min(count + spare, bands)
+    power = (
+        (rows.T @ rows).astype(np.float64)
+        if bands <= min(n, 4 * _POWER_ITERATIONS * width)
+        else None
+    )
+    image = np.random.default_rng(0).standard_normal((bands, width))
+    for _ in range(_POWER_ITERATIONS):
+        basis = np.linalg.qr(image)[0]
+        image = rows.T @ (rows @ basis.astype(rows.dtype)) if power is None else power @ basis
+    values, rotation = np.linalg.eigh(basis.T @ image)
+    return basis @ rotation[:, ::-1][:, :count], np.maximum(values[::-1][:count], 0)
+
+
+def exact_axes(rows: Array, count: int) -> tuple[Array, Array]:
+    """Like `leading_axes`, for axes that barely clear the noise. Iteration finds those slowly."""
+    if rows.shape[1] > _MOST_BANDS_FOR_EIGH:
+        return leading_axes(rows, count, spare=60)
+    values, axes = np.linalg.eigh((rows.T @ rows).astype(np.float64))
+    return axes[:, ::-1][:, :count], np.maximum(values[::-1][:count], 0)
 
 
 def project(pixels: Array, axes: Array, threads: int) -> Array:

@@ -16,15 +16,21 @@ from .._run.backends import announcing_compilation
 from .._run.executor import Local
 from .._scene.survey import Survey
 from .cone.cells import Cells, make_cells
-from .cone.doubts import heights
 from .cone.materials import refined
+from .cone.misfit import heights
 from .cone.search import Found, Search
+from .cone.span import span_of
 from .dimension import signal_dimension
 from .sample import require_variety
 from .settings import Settings
 
 _WORTHWHILE = 1.6  # the factor by which one more material must lower the squared misfit
-_VARIANT_DEGREES, _VARIANT_SHARE = 3.6, 0.2  # the second is of the scene's whole extent
+
+# A material is a variant if it is within this angle of a mixture of the others. Samson's fourth
+# endmember is at 3.7 degrees, and the least distinct of HySU's targets at 4.7. In a scene of
+# similar spectra the limit is the second, a share of the scene's whole extent.
+_VARIANT_DEGREES = 4.2
+_VARIANT_SHARE = 0.2
 
 
 def _evidence(cells: Cells, found: Found) -> tuple[float, float, float]:
@@ -64,6 +70,7 @@ def count_materials(
         require_variety(np.ptp(cells.means, axis=0).max(), settings.but(p=largest))
         light = cells.pixels.heights
         above_noise, hysime = signal_dimension(cells.pixels.rows * (light / light.mean())[:, None])
+        span = span_of(cells, largest)
         search, runs = Search(cells, largest), []
         for p in range(1, largest + 1):
             runs.append(search.run(p, settings.seed))
@@ -72,7 +79,9 @@ def count_materials(
         @cache
         def spectra(p: int) -> Array:
             with single_threaded_blas():
-                found = refined(cells, runs[min(p, largest) - 1], settings.seed).spectra
+                found = refined(
+                    cells, span, runs[min(p, largest) - 1], settings.seed, known=cells.means[:0]
+                ).spectra
             found = unit_rows(found) if settings.normalize else found
             sizes = (
                 exact_shares(

@@ -8,18 +8,28 @@ import numpy as np
 from edaa_kernels.contract import Array, Progress
 from edaa_kernels.threads import single_threaded_blas
 
-from .._base.angles import align, angles_between
+from .._base.angles import align, angles_between, unit_rows
+from .._model.cone import exact_shares
 from .._model.fit import Fit
-from .._run.executor import Local
+from .._model.layers import layers_of_spectra
+from .._model.model import Model
+from .._run.executor import Local, Place
 from .._scene.survey import Survey
 from .classes.method import fit_classes
 from .cone.doubts import scene_doubts, unexplained
+from .cone.materials import Materials
 from .cone.method import cone_fit, fit_cone, search_scene
 from .edaa.method import fit_edaa
 from .settings import Settings
 
-_LOST = 0.6  # of the angle from a material to its nearest neighbour
+# The paper's method has lost a material if its match is off by more than this share of the angle
+# to that material's nearest neighbour, and by more than a degree.
+_LOST = 0.6
 _LEAST_DEGREES = 1.0
+
+# Its abundances have not converged if their root mean square distance from the exact ones is above
+# this. It is 0.04 on Samson and 0.025 on Jasper Ridge, where the method is known to work.
+_UNCONVERGED = 0.06
 
 
 def _lost(paper: Array, cone: Array) -> tuple[Array, Array]:
@@ -29,16 +39,7 @@ def _lost(paper: Array, cone: Array) -> tuple[Array, Array]:
     return angles > np.maximum(_LOST * nearest, _LEAST_DEGREES), angles
 
 
-def fit_checked(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:
-    """The paper's result, unless the cone search shows that it has lost or merged a material."""
-    paper = fit_edaa(survey, settings, executor, progress)
-    materials = search_scene(survey, settings, executor)
-    with single_threaded_blas():
-        if not _lost(paper.model.endmembers, materials.spectra)[0].any():
-            groups = unexplained(materials)
-            doubts = scene_doubts(survey, materials.cells, groups, settings.p)
-            return replace(paper, warnings=(*paper.warnings, *doubts), unexplained=tuple(groups))
-        cone = cone_fit(survey, settings, materials)
+def _what_was_lost(paper: Fit, cone: Fit, survey: Survey) -> str:
     lost, angles = _lost(paper.model.endmembers, cone.model.endmembers)
     purest = cone.pixel_numbers[cone.weights.argmax(axis=1)]
     which = "; ".join(
@@ -46,11 +47,54 @@ def fit_checked(survey: Survey, settings: Settings, executor: Local, progress: P
         f"{survey.place(int(purest[j]))}), {angles[j]:.1f} degrees from its match"
         for j in np.flatnonzero(lost)
     )
-    said = (
-        f"The paper's method lost or merged {which}. So this is the cone method's result. "
-        "method='cone' (--method cone) gets it sooner, and method='edaa' gives the paper's."
+    return f"The paper's method lost or merged {which}."
+
+
+def _distance_from_exact(
+    paper: Model, materials: Materials, survey: Survey, settings: Settings, place: Place
+) -> float:
+    """Of the paper's abundances, from those that least squares gives.
+
+    Where materials vary, its own spectra are as good as any. In a scene that is p materials and
+    noise, the cone search has the right ones.
+    """
+    spectra = paper.endmembers
+    if materials.beyond == 0:
+        spectra = materials.spectra[align(materials.spectra, spectra)[0]]
+    pixels = survey.spectra / survey.recipe.scale
+    if settings.normalize:
+        spectra = unit_rows(spectra)
+        pixels = unit_rows(survey.spectra)
+    exact = exact_shares(spectra[None], (spectra @ pixels.T)[None], settings.normalize)[0]
+    found = layers_of_spectra(survey.spectra, paper, ["abundances"], settings.backend, place)
+    return float(np.sqrt(np.mean((found["abundances"].T - exact) ** 2)))
+
+
+def fit_checked(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:
+    """The paper's result, unless it has lost a material or its abundances have not converged."""
+    paper = fit_edaa(survey, settings, executor, progress)
+    materials = search_scene(survey, settings, executor)
+    place = Place(1, executor.place.announce)
+    with single_threaded_blas():
+        has_lost = _lost(paper.model.endmembers, materials.spectra)[0].any()
+        distance = _distance_from_exact(paper.model, materials, survey, settings, place)
+        if not has_lost and distance <= _UNCONVERGED:
+            groups = unexplained(survey, materials)
+            doubts = scene_doubts(survey, materials.cells)
+            return replace(paper, warnings=(*paper.warnings, *doubts), unexplained=tuple(groups))
+        cone = cone_fit(survey, settings, materials)
+
+    fault = (
+        f"The paper's method found these materials, but its abundances had not converged: they "
+        f"were {100 * distance:.0f} points from the exact ones."
     )
-    return replace(cone, warnings=(said, *cone.warnings))
+    if has_lost:
+        fault = _what_was_lost(paper, cone, survey)
+    said = (
+        f"{fault} So this is the cone method's result. method='cone' (--method cone) gets it "
+        "sooner, and method='edaa' gives the paper's."
+    )
+    return replace(cone, warnings=(*cone.warnings, said))
 
 
 METHODS: dict[str, Callable[[Survey, Settings, Local, Progress], Fit]] = {

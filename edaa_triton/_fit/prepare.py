@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.words import count
+from .._base.words import band_ranges, count
+from .._model.explained import Darkness
 from .._run.executor import Local
 from .._scene.bands import NO_DATA, dropped_lines
 from .._scene.cleaning import baseline_maps, require_room
@@ -13,8 +14,10 @@ from .._scene.first_pass import LeaveOut, first_pass
 from .._scene.library import on_covered_bands
 from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
 from .._scene.scene import Scene
-from .._scene.survey import Survey, survey_pixels
+from .._scene.survey import Survey, survey_pixels, with_enough_spectra
+from .darkness import find_darkness
 from .known import USE_CLASSES
+from .noise import wild_bands
 from .sample import refuse_early
 from .settings import Settings
 
@@ -72,6 +75,73 @@ def _dropped_from_any(scenes: Sequence[Scene], executor: Local) -> dict[int, str
     return {band: why for scene in scenes for band, why in scene._dropped(executor).items()}
 
 
+def _resurveyed(survey: Survey, recipe: Recipe, settings: Settings, executor: Local) -> Survey:
+    """The same scenes under another recipe, with what has been said of them so far."""
+    again = survey_pixels(survey.scenes, recipe, executor)
+    _require_pixels(again, settings.unknown or 1)
+    again = with_enough_spectra(again, executor)
+    return replace(again, unsound=survey.unsound, warnings=survey.warnings, notes=survey.notes)
+
+
+def _without_wild_bands(survey: Survey, settings: Settings, executor: Local) -> Survey:
+    wild, factor = wild_bands(survey.spectra)
+    if not wild.size:
+        return survey
+    said = (
+        f"{count(len(wild), 'band')} up to {factor:,.0f} times as large as any other: "
+        f"{band_ranges(survey.recipe.bands[wild])} (counted from 1)."
+    )
+    kept = np.delete(survey.recipe.bands, wild)
+    if settings.method == "edaa" or len(kept) < settings.p:
+        said = f"The result is decided by {said} If that is a fault, leave it out with --bands."
+        return replace(survey, unsound=(*survey.unsound, said))
+    said = f"The fit leaves out {said} It would decide the result alone. To use it, scale it down."
+    survey = replace(survey, warnings=(*survey.warnings, said))
+    return _resurveyed(survey, replace(survey.recipe, bands=kept), settings, executor)
+
+
+def _brightness_floor(survey: Survey, share: float) -> float:
+    """That share of the median norm. An empty field or a black lake does not set the median."""
+    if share == 0:
+        return 0.0
+    dark_floor = find_darkness(survey.spectra).dark_floor
+    return share * float(np.median(survey.norms[survey.norms >= dark_floor]))
+
+
+def _with_scale(survey: Survey) -> Survey:
+    """Without normalisation the methods ignore a common scale, but float32 does not."""
+    if survey.recipe.normalize:
+        return survey
+    return replace(survey, recipe=replace(survey.recipe, scale=float(survey.norms.mean())))
+
+
+def lit_pixels(survey: Survey, darkness: Darkness, settings: Settings, executor: Local) -> Survey:
+    """The survey that the materials are fitted on. It is as if the dark pixels were masked."""
+    if not settings.leaves_out_dark or survey.norms.min() >= darkness.dark_floor:
+        return survey
+    if (survey.norms >= darkness.dark_floor).sum() < settings.p:
+        return survey  # the dark ones must be among the materials
+    recipe = replace(survey.recipe, dark_floor=darkness.dark_floor)
+    return _with_scale(_resurveyed(survey, recipe, settings, executor))
+
+
+def _with_remarks(survey: Survey, dropped: dict[int, str]) -> Survey:
+    """With what there is to say of its bands and pixels. What the user asked for is only a note."""
+    of_readers = dict.fromkeys(said for scene in survey.scenes for said in scene._warnings)
+    unsound = (*survey.unsound, *of_readers, *_centring_warnings(survey))
+    warnings = list(survey.warnings)
+    notes = list(survey.notes)
+    if not survey.scenes[0]._files and NO_DATA in dropped.values():
+        warnings.append(" ".join(dropped_lines(dropped)))
+    else:
+        notes += dropped_lines(dropped)
+    if any_faulty(survey.statuses):
+        warnings.append(left_out(survey.statuses))
+    elif survey.valid < sum(survey.statuses.values()):
+        notes.append(left_out(survey.statuses))
+    return replace(survey, unsound=unsound, warnings=tuple(warnings), notes=tuple(notes))
+
+
 def require_enough(survey: Survey, settings: Settings, executor: Local) -> None:
     """For a p other than the one that the survey was made for."""
     _require_bands(len(survey.total), settings, _dropped_from_any(survey.scenes, executor))
@@ -100,22 +170,10 @@ def survey_scenes(
         recipe = replace(recipe, despike=settings.despike)
     survey = survey_pixels(scenes, recipe, executor, None if settings.despike else sums)
     _require_pixels(survey, settings.unknown or 1)
-    if settings.baseline:
-        recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
+    survey = _without_wild_bands(with_enough_spectra(survey, executor), settings, executor)
     if settings.min_brightness or settings.baseline:
-        recipe = replace(recipe, floor=settings.min_brightness * float(np.median(survey.norms)))
-        survey = survey_pixels(scenes, recipe, executor)
-        _require_pixels(survey, settings.unknown or 1)
-    if not settings.normalize:  # the method ignores a common scale, but float32 does not
-        recipe = replace(recipe, scale=float(survey.norms.mean()))
-
-    warnings = [
-        *(said for scene in scenes for said in scene._warnings),
-        *_centring_warnings(survey),
-    ]
-    notes: list[str] = []
-    unexpected = not scenes[0]._files and NO_DATA in dropped.values()
-    (warnings if unexpected else notes).extend(dropped_lines(dropped))
-    if survey.valid < sum(survey.statuses.values()):
-        (warnings if any_faulty(survey.statuses) else notes).append(left_out(survey.statuses))
-    return replace(survey, recipe=recipe, warnings=tuple(warnings), notes=tuple(notes))
+        recipe = replace(survey.recipe, floor=_brightness_floor(survey, settings.min_brightness))
+        if settings.baseline:
+            recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
+        survey = _resurveyed(survey, recipe, settings, executor)
+    return _with_remarks(_with_scale(survey), dropped)

@@ -75,6 +75,7 @@ class Settings:
     method: str = "auto"
     despike: bool = False
     baseline: bool = False
+    keep_dark: bool = False
     known: Known | None = None
     classes: ClassSpectra | None = None
     starts: Any = None  # (U, gamma), and once checked GivenStarts
@@ -90,7 +91,7 @@ class Settings:
         for name in ("n_runs", "n_iter", "a_steps", "b_steps"):
             setattr(self, name, whole_number(name, getattr(self, name), 1, 1_000_000))
         self.seed = whole_number("seed", self.seed, 0)
-        for name in ("normalize", "despike", "baseline"):
+        for name in ("normalize", "despike", "baseline", "keep_dark"):
             setattr(self, name, flag(name, getattr(self, name)))
         self.rank = whole_number("rank", self.rank, max(1, self.p - 1), None, "auto", "full")
         self.coherence = one_of("coherence", self.coherence, COHERENCES)
@@ -173,6 +174,11 @@ class Settings:
         if self.classes is not None:
             return 0
         return self.p - (len(self.known.names) if self.known else 0)
+
+    @property
+    def leaves_out_dark(self) -> bool:
+        """The paper's method fits every pixel, and a library of classes has spectra for water."""
+        return self.method in ("auto", "cone") and not self.keep_dark
 
     @property
     def schedule(self) -> Schedule:

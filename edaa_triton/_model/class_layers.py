@@ -10,7 +10,6 @@ from .._run.backends import Backend
 from .._run.choice import backend_for
 from .._run.executor import Place
 from .._scene.pixels import Pixels
-from .classes import cover
 from .model import Model
 
 
@@ -28,7 +27,6 @@ def _batch_layers(
     maps = {
         "abundances": fractions,
         "fractions": fractions,
-        "cover": cover(fractions, unexplained),
         "residual": misfit.residual[:, None],
         "brightness": misfit.brightness[:, None],
         "unexplained": unexplained,
@@ -57,5 +55,4 @@ def class_layers(
         for pixels in pieces
         for rows in model.classes.batches(len(pixels.norms))
     ]
-    wanted = set(layers) - {"colour"}
-    return {layer: np.concatenate([batch[layer] for batch in batches]) for layer in wanted}
+    return {layer: np.concatenate([batch[layer] for batch in batches]) for layer in layers}

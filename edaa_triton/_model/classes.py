@@ -22,28 +22,13 @@ from edaa_kernels.contract import Array
 from .._base.angles import degrees, squares
 from .._run.backends import Backend
 from .._scene.pixels import row_norms
-
-UNEXPLAINED = "unexplained"
-"""What areas and legends call the pixels that no mixture of the library explains."""
-
-# A pixel is explained if its angle to its mixture is at most this, beyond the scene's noise. A
-# library from another sensor and continent leaves less in 99 pixels of 100. It is close to MESMA's
-# usual limit, an RMSE of 0.025, on land with a reflectance of 0.15.
-_WIDEST_ANGLE = 10.0
-
-# The misfit that noise may add, in multiples of the noise's usual norm.
-_NOISE_MARGIN = 2.0
+from .explained import NEARLY_BLACK, has_its_shape
 
 # The least brightness of an explained pixel. Full shade still has about this much, from the sky.
 _DARKEST = 0.15
 
 # The greatest. A slope that faces a low sun gets about this multiple of the light on level ground.
 _BRIGHTEST = 3.0
-
-# The angle of a nearly black pixel is noise. So a pixel is also explained if it and its mixture are
-# both below this share of the library's typical norm. For a library of land that is about 0.045 in
-# reflectance, which lies between water and asphalt.
-_NEARLY_BLACK = 0.22
 
 # Amounts that are held at once: 4 MB, so that they stay in the processor's cache.
 _AMOUNTS_AT_ONCE = 1_000_000
@@ -153,15 +138,11 @@ class ClassRule:
         # From here on, lengths are in multiples of `unit`. The limit keeps their squares finite.
         norms = np.minimum(norms / self.unit, 1e30)
         along = norms * cosines
-        across_squared = norms**2 - along**2
-        allowed_squared = (np.sin(np.radians(_WIDEST_ANGLE)) * norms) ** 2
-        allowed_squared += (_NOISE_MARGIN * self.noise) ** 2
         brightness = np.clip(along / mixture_norms, -1e30, 1e30)
 
-        has_its_shape = across_squared <= allowed_squared
         has_its_brightness = (brightness >= _DARKEST) & (brightness <= _BRIGHTEST)
-        is_nearly_black = np.maximum(norms, mixture_norms) <= _NEARLY_BLACK
-        explained = (has_its_shape & has_its_brightness) | is_nearly_black
+        is_nearly_black = np.maximum(norms, mixture_norms) <= NEARLY_BLACK
+        explained = (has_its_shape(norms, along, self.noise) & has_its_brightness) | is_nearly_black
         return Misfit(degrees(cosines), brightness, ~explained)
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -203,11 +184,3 @@ _STORED_ARRAYS = (
     "ranges",
 )
 _STORED_VALUES = ("ridge", "sum_weight", "unit", "noise", "scene_norm", "usual_unexplained")
-
-
-def cover(fractions: Array, unexplained: Array) -> Array:
-    """(..., p + 1) from fractions (..., p) and marks (..., 1) of 0 or 1.
-
-    A pixel that is unexplained counts wholly as that, in the last column, and for no class.
-    """
-    return np.concatenate([fractions * (1 - unexplained), unexplained], axis=-1)

@@ -31,6 +31,15 @@ def _shares(model: Model, features: Array, backend: Backend, compare: bool) -> t
     return mean, deviation
 
 
+def _unexplained(model: Model, abundances: Array, norms: Array, cosines: Array) -> Array:
+    """(N, 1) of 0 or 1. `abundances` are those before any merging."""
+    if model.darkness is None:
+        return np.zeros((len(norms), 1))
+    # An abundance is a share of brightness, so a mixture's own is the harmonic mean.
+    mixture_norms = 1 / (abundances @ (1 / (model.parts or model).brightness))
+    return model.darkness.unexplained(norms, cosines, mixture_norms)[:, None].astype(float)
+
+
 def endmember_layers(
     pieces: Iterator[Pixels],
     model: Model,
@@ -39,7 +48,7 @@ def endmember_layers(
     backend: str,
     place: Place,
 ) -> dict[str, Array]:
-    """Abundances, uncertainty, residual and fractions, or those of them in `layers`.
+    """At least the `layers` of the pieces' pixels, each as (pixels, depth).
 
     Each piece is reduced to a few numbers for each pixel, and the kernels then take all at once.
     """
@@ -47,8 +56,10 @@ def endmember_layers(
     rule = cast(EndmemberRule, model.rule)
     endmembers = (model.parts or model).endmembers
     compare = "uncertainty" in layers
-    needed = {"residual": endmembers, "fractions": model.area.spectra}
-    spectra = np.vstack([endmembers[:0], *(needed[name] for name in needed if name in layers)])
+    needs_residual = bool({"residual", "unexplained"} & set(layers))
+    spectra = endmembers if needs_residual else endmembers[:0]
+    if "fractions" in layers:
+        spectra = np.vstack([spectra, model.area.spectra])
     reduced = [
         (pixels.norms, pixels.values @ spectra.T, rule.features(pixels, recipe, compare))
         for pixels in pieces
@@ -56,15 +67,16 @@ def endmember_layers(
     norms, products, features = map(np.concatenate, zip(*reduced, strict=True))
 
     maps = {}
-    if {"abundances", "uncertainty", "residual"} & set(layers):
+    if needs_residual or compare or "abundances" in layers:
         a, deviation = _shares(model, features, backend_for(backend, rule.method, place), compare)
         maps["abundances"] = model.merged(a.T).T
         maps["uncertainty"] = deviation
-    if "residual" in layers:
+    if needs_residual:
         a = a.astype(np.float64)
         fit_norms = np.sqrt(((a @ (endmembers @ endmembers.T)) * a).sum(axis=1))
-        along = (a * products[:, : len(endmembers)]).sum(axis=1)
-        maps["residual"] = degrees(along / (fit_norms * norms))[:, None]
+        cosines = (a * products[:, : len(endmembers)]).sum(axis=1) / (fit_norms * norms)
+        maps["residual"] = degrees(cosines)[:, None]
+        maps["unexplained"] = _unexplained(model, a, norms, cosines)
     if "fractions" in layers:
         fractions = model.area.fractions(products[:, -len(model.area.spectra) :])
         maps["fractions"] = model.merged(fractions.T).T

@@ -10,7 +10,7 @@ from edaa_kernels.contract import Array
 from .._base.words import count
 from .._scene.cleaning import without_baseline
 from .._scene.scene import Scene
-from .classes import UNEXPLAINED
+from .explained import UNEXPLAINED
 from .maps import Maps
 from .model import Model
 from .names import Match, identify, naming_doubts, unique_names
@@ -62,6 +62,7 @@ class Fit:
     matched: Array | None = None  # (p, bands used): the library's spectra of `matches`, or NaN
     series: tuple[Array, ...] = ()  # if p was estimated: the cone's spectra for each p tried
     given_names: tuple[str | None, ...] | None = None  # by the user, or of known materials
+    rests_on: tuple[str, ...] = ()  # of a table: each material's weightiest spectra, before merging
     unmerged: "Fit | None" = None
     estimate: dict[str, Any] | None = None  # the fields of an Estimate, if p was estimated
     abundances: Array | None = None  # (p, fitted pixels), if the method had them. Never stored.
@@ -76,16 +77,25 @@ class Fit:
         return unique_names([own or name for own, name in zip(self.given, matched, strict=True)])
 
     @property
-    def cover(self) -> tuple[str, tuple[str, ...]]:
-        """The layer that areas are summed from, and the name of each of its bands."""
-        if self.model.classes is None:
-            return "fractions", self.names
+    def cover_names(self) -> tuple[str, ...]:
+        """Of the bands of the layer "cover": the materials, and then the unexplained pixels."""
         last = UNEXPLAINED if UNEXPLAINED not in self.names else f"{UNEXPLAINED} by the library"
-        return "cover", (*self.names, last)
+        return (*self.names, last)
 
     @property
     def given(self) -> tuple[str | None, ...]:
         return self.given_names or (None,) * self.model.p
+
+    @property
+    def searched(self) -> Array:
+        """(p,): whether each material was searched for, and not given."""
+        parts = self.model.parts or self.model
+        known = self.settings.get("known")
+        n_given = len(known["names"]) if known else 0
+        if self.model.classes is not None:
+            n_given = parts.p
+        was_searched = (np.arange(parts.p) >= n_given).astype(float)
+        return np.asarray(self.model.merged(was_searched) > 0)
 
     @property
     def choice(self) -> str:
@@ -93,6 +103,8 @@ class Fit:
         runs, best = self.runs, self.selected
         if self.model.classes is not None:
             return f"mixtures of a library of {count(sum(self.model.class_sizes), 'spectrum')}"
+        if not self.searched.any():
+            return "mixtures of the known spectra"
         if self.model.rule.method == "cone":
             return f"the cone method, the best of {count(len(runs), 'run')}"
         chosen = f"run {best} of {len(runs)}"
@@ -125,9 +137,11 @@ class Fit:
         )
 
     def warnings_for(self, maps: Maps) -> tuple[str, ...]:
-        warnings = (*self.warnings, *maps.warnings)
+        """The gravest first. A mapping that has gone wrong comes before any doubt about the fit."""
+        of_fit = self.warnings
         if maps.first_pixel is None:
-            warnings = (*maps.warnings, *(f"From the fit: {said}" for said in self.warnings))
+            of_fit = tuple(f"From the fit: {said}" for said in self.warnings)
+        warnings = (*maps.warnings, *of_fit)
         return (*warnings, *naming_doubts(self.matches or (), self.given))
 
     def shares_for(self, maps: Maps) -> Array | None:

@@ -9,11 +9,13 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._run.backends import announcing_compilation
 from .._run.executor import Place
 from .._scene.blocks import Block
-from .._scene.pixels import VALID, Pixels, Recipe, block_pixels, tally
+from .._scene.pixels import VALID, Pixels, Recipe, block_pixels, row_norms, tally
 from .class_layers import class_layers
 from .endmember_layers import endmember_layers
+from .explained import cover
 from .model import Model
 
 ONE_BAND = {
@@ -29,7 +31,7 @@ class BlockMaps:
     first: int
     layers: dict[str, Array]  # each (pixels, depth), NaN where a pixel is not used
     statuses: Counter[int]
-    norm_sum: float
+    norms: Array  # of the valid pixels
     spectra: dict[int, Array]  # of the valid pixels that were asked for, by their numbers
 
 
@@ -39,7 +41,7 @@ def depth(layer: str, model: Model) -> int:
         return 1
     if layer == "colour":
         return 3
-    if layer == "cover":  # the fractions of classes, and then whether the pixel is unexplained
+    if layer == "cover":  # the fractions, and then whether the pixel is unexplained
         return model.p + 1
     return model.p
 
@@ -56,9 +58,26 @@ def layers_of(
 
     It always runs `pieces` to their end, whatever the layers: `map_block` relies on that.
     """
+    needed = {*layers, "fractions", "unexplained"} if "cover" in layers else {*layers}
+    computed = sorted(needed - {"cover", "colour"})
     if model.classes is not None:
-        return class_layers(pieces, model, layers, backend, place)
-    return endmember_layers(pieces, model, recipe, layers, backend, place)
+        maps = class_layers(pieces, model, computed, backend, place)
+    else:
+        maps = endmember_layers(pieces, model, recipe, computed, backend, place)
+    if "cover" in layers:
+        maps["cover"] = cover(maps["fractions"], maps["unexplained"])
+    return maps
+
+
+def layers_of_spectra(
+    spectra: Array, model: Model, layers: Sequence[str], backend: str, place: Place
+) -> dict[str, Array]:
+    """For a few `spectra` (n, bands used) that the model's recipe has been applied to already."""
+    pixels = Pixels(np.full(len(spectra), VALID), spectra.copy(), row_norms(spectra))
+    if backend != "reference":
+        backend = "cpu"  # it is little work, and on a cluster only the workers may have a GPU
+    with announcing_compilation(place):
+        return layers_of(iter([pixels]), model, model.recipe, layers, backend, place)
 
 
 def map_block(
@@ -96,4 +115,4 @@ def map_block(
     for layer in layers:
         maps[layer] = np.full((len(status), depth(layer, model)), np.nan, model.rule.dtype)
         maps[layer][status == VALID] = of_valid[layer]
-    return BlockMaps(block.first, maps, tally(status), np.concatenate(norms).sum(), spectra)
+    return BlockMaps(block.first, maps, tally(status), np.concatenate(norms), spectra)

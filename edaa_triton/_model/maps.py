@@ -15,18 +15,16 @@ from .._run.backends import announcing_compilation
 from .._run.choice import for_maps
 from .._run.resources import Resources
 from .._scene.georeference import Frame
-from .._scene.pixels import VALID, Pixels, Recipe, any_faulty, left_out, row_norms
+from .._scene.pixels import Pixels, Recipe, any_faulty, left_out, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
+from .judgement import Judge, unexplained_warning
 from .layers import BlockMaps, depth, layers_of, map_block
 from .model import Model
 from .transfer import in_model_units, recipe_for
 
 LARGE_SCENE = 200_000
 """Pixels above which a file is mapped only on request, with a progress bar."""
-
-
-_WORSE_RESIDUAL, _OTHER_BRIGHTNESS = 2.0, 3.0  # factors, against the fitted scene
 
 
 class Maps(Protocol):
@@ -61,37 +59,6 @@ class Maps(Protocol):
         """After a merge, which `step` (new, old) describes."""
 
 
-def _tally(maps: BlockMaps, shares: str) -> Array:
-    """Sums over a block: of norms, of residuals (as if all were the median), of a layer."""
-    residual = np.nanmedian(maps.layers["residual"]) * maps.statuses[VALID]
-    return np.array([maps.norm_sum, residual, *np.nansum(maps.layers[shares], 0, float)])
-
-
-def _unlike(model: Model, norm: float, residual: float) -> tuple[str, ...]:
-    found, usual, ratio = [], model.usual_residual, norm / model.unit
-    if usual is not None and residual > _WORSE_RESIDUAL * usual + 1:
-        found.append(
-            f"The model fits this scene poorly: the median residual is {residual:.1f} degrees, "
-            f"against {usual:.1f} in the fitted scene. It may hold other materials, or be "
-            "calibrated differently."
-        )
-    if model.classes is None and not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
-        affected = "fractions and areas" if model.recipe.normalize else "all the maps"
-        found.append(
-            f"This scene is {ratio:.3g} times as bright as the fitted one. If it is in other "
-            f"units, convert it: {affected} depend on them."
-        )
-    return tuple(found)
-
-
-def _unexplained_warning(how_many: str, scene: Scene) -> str:
-    return (
-        f"No mixture of the library explains {how_many} of {scene._name}. They may hold a class "
-        "that it lacks, or cloud. Their fractions mean little: they are marked in the map "
-        "'unexplained', and have their own row in the areas."
-    )
-
-
 @dataclass
 class SceneMaps:
     """Reads the scene anew for each request, and so never holds it."""
@@ -117,7 +84,7 @@ class SceneMaps:
         only_sampled = self.first_pixel is not None and self.shares is None
         if classes is not None and only_sampled and classes.usual_unexplained:
             about = f"about {classes.usual_unexplained:.1%} of the pixels"
-            return (*self.left_out, _unexplained_warning(about, self.scene))
+            return (*self.left_out, unexplained_warning(self.model, about, self.scene))
         return (*self.left_out, *self.unlike)
 
     @property
@@ -146,41 +113,31 @@ class SceneMaps:
                 layers_of(iter([some]), self.model, self.recipe, first_layer, asked, executor.place)
 
         # A fit has said what there is to say of its own scenes, unless it saw only a sample.
-        is_judged = self.first_pixel is None or self.model.classes is not None
-        share_layer = "abundances" if self.model.classes is None else "cover"
-        tallies = []
-        if is_judged:
-            layers = [*{*layers, share_layer, "residual"}]
+        judge = None
+        if self.first_pixel is None or self.model.classes is not None:
+            judge = Judge(self.model)
+            layers = [*{*layers, *judge.layers}]
         shared = self.model, self.recipe, layers, asked, executor.place
         blocks = self.scene._blocks()
         each = np.split(np.asarray(pixels), np.searchsorted(pixels, [b.first for b in blocks[1:]]))
         with progress_bar(total > LARGE_SCENE and resources.progress, "mapping") as told:
             for i, maps in enumerate(executor.map(map_block, blocks, *shared, each=each)):
                 if self.norm_sums is not None and not np.isclose(
-                    maps.norm_sum, self.norm_sums[i], rtol=1e-10, atol=0
+                    maps.norms.sum(), self.norm_sums[i], rtol=1e-10, atol=0
                 ):
                     raise ValueError(
                         f"The values in {self.scene._name} have changed since the fit, and this "
                         "map needs them. For the new values use result.apply(X)."
                     )
                 statuses += maps.statuses
-                if is_judged and maps.statuses[VALID]:
-                    tallies.append(_tally(maps, share_layer))
+                if judge is not None:
+                    judge.add(maps)
                 told(maps.first / total)
                 yield maps
         self.statuses = statuses
-        if tallies:
-            self._judge(np.sum(tallies, axis=0), statuses[VALID])
-
-    def _judge(self, totals: Array, valid: int) -> None:
-        """Keep what a whole pass showed. `totals` are the sums of `_tally` over the blocks."""
-        norm, residual, *shares = totals / valid
-        self.shares = np.array(shares[: self.model.p])
-        self.unlike = _unlike(self.model, norm, residual) if self.first_pixel is None else ()
-        unexplained = 0 if self.model.classes is None else round(totals[-1])
-        if unexplained:
-            how_many = f"{unexplained:,} of the {valid:,} pixels"
-            self.unlike = (_unexplained_warning(how_many, self.scene), *self.unlike)
+        if judge is not None and judge.valid:
+            self.shares = judge.shares
+            self.unlike = judge.warnings(self.scene, was_fitted=self.first_pixel is not None)
 
     def on_frame(self, name: str) -> tuple[Array, Frame]:
         frame = self.scene._frame

@@ -13,6 +13,7 @@ from .._scene.pixels import Pixels, Recipe
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis
 from .classes import ClassRule
+from .explained import Darkness
 from .fractions import AreaModel
 
 
@@ -67,6 +68,7 @@ class Model:
     brightness: Array  # (p,): what turns each endmember into the input's units
     area: AreaModel | None  # None for classes, whose rule gives the fractions
     usual_residual: float | None = None  # the median over the fitted pixels, in degrees
+    darkness: Darkness | None = None  # None for classes, and in a model that marks no pixel
     parts: "Model | None" = None  # if materials were merged: the model before that
     groups: Array | None = None  # (p, parts.p): 1 where a material holds a part
 
@@ -82,6 +84,11 @@ class Model:
     def classes(self) -> ClassRule | None:
         """The rule, if the materials are classes. `endmembers` are then their mean spectra."""
         return self.rule if isinstance(self.rule, ClassRule) else None
+
+    @property
+    def marks_pixels(self) -> bool:
+        """Whether it has the map "unexplained". A model of endmembers before version 4 has not."""
+        return self.classes is not None or self.darkness is not None
 
     @property
     def unit(self) -> float:

@@ -15,17 +15,17 @@ from .bands import Counts, band_counts
 from .blocks import Block
 from .pixels import Recipe
 from .scene import Scene
-from .survey import Sums, norm_stride, pixel_sums
+from .survey import Sums, pixel_sums, pixels_in
 
 LeaveOut = Callable[[int, Exception], None]
 """Is told the index of a scene that cannot be used, and why."""
 
 
 def _both(
-    block: Block, flagged: dict[int, str], recipe: Recipe, stride: int
+    block: Block, flagged: dict[int, str], recipe: Recipe, n_pixels: int
 ) -> tuple[Counts, Sums]:
     block = block.read()
-    return band_counts(block, flagged), pixel_sums(block, recipe, stride)
+    return band_counts(block, flagged), pixel_sums(block, recipe, n_pixels)
 
 
 def _guess(scene: Scene, executor: Local) -> dict[int, str]:
@@ -64,10 +64,11 @@ def first_pass(
 
     bands = np.setdiff1d(np.arange(n_bands), list(guessed))
     recipe = Recipe(bands if len(bands) else np.arange(n_bands), normalize)
-    stride, sums = norm_stride(list(kept.values())), list[Sums]()
+    n_pixels = pixels_in(list(kept.values()))
+    sums: list[Sums] = []
     for index, scene in (tried := kept.copy()).items():
         with trying(index):
-            both = list(executor.map(_both, scene._blocks(), scene._flagged, recipe, stride))
+            both = list(executor.map(_both, scene._blocks(), scene._flagged, recipe, n_pixels))
             scene._keep_bands(counts for counts, _ in both)
             sums += [part for _, part in both]
     dropped = {band for scene in kept.values() for band in scene._dropped(executor)}

@@ -37,6 +37,7 @@ class Recipe:
     present: Array | None = None  # for a scene that lacks some of a model's bands: which it has
     fill: Array | None = None  # (present, missing): the missing ones, or all, from the others
     factor: float = 1.0  # for a scene in other units than a model of classes
+    dark_floor: float = 0.0  # on the norm after cleaning. It holds only while a model is fitted.
 
 
 class Pixels(NamedTuple):
@@ -72,6 +73,14 @@ def _on_model_bands(known: Array, recipe: Recipe) -> Array:
     return values
 
 
+def _without(pixels: Pixels, dropped: Array, why: int) -> Pixels:
+    """`dropped` is true for those valid pixels that get the status `why` instead."""
+    if not dropped.any():
+        return pixels
+    pixels.status[np.flatnonzero(pixels.status == VALID)[dropped]] = why
+    return Pixels(pixels.status, pixels.values[~dropped], pixels.norms[~dropped])
+
+
 def classify(
     raw: Array, wanted: Array, coding: Coding, recipe: Recipe, dtype: Any = np.float64
 ) -> Pixels:
@@ -94,10 +103,10 @@ def classify(
     if recipe.despike or recipe.fill is not None or recipe.baseline is not None:
         values = _on_model_bands(despiked(values) if recipe.despike else values, recipe)
         values = without_baseline(values, recipe.baseline)
-        if not (norms := row_norms(values)).all():  # there was nothing but a spike or a baseline
-            status[np.flatnonzero(status == VALID)[norms == 0]] = ZERO
-            values, norms = values[norms > 0], norms[norms > 0]
-    return Pixels(status, values, norms)
+        norms = row_norms(values)
+    pixels = Pixels(status, values, norms)
+    pixels = _without(pixels, pixels.norms == 0, ZERO)  # it was nothing but a spike or a baseline
+    return _without(pixels, pixels.norms < recipe.dark_floor, DARK)
 
 
 def block_pixels(

@@ -136,6 +136,11 @@ class Scene:
         return self.row_names is not None or len(self.shape) == 2
 
     @property
+    def _noun(self) -> str:
+        """What messages call one of its pixels."""
+        return "spectrum" if self.row_names else "pixel"
+
+    @property
     def _n_pixels(self) -> int:
         return int(np.prod(self.shape[:-1]))
 

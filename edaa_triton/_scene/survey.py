@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,24 @@ from .scene import Scene
 
 _NORMS_KEPT = 200_000
 
-Sums = tuple[Counter[int], float, Array, Array, Array]
+# Spectra that are kept to judge the noise by: ten for each band of a usual imaging spectrometer,
+# and fewer where they would take over 32 MB.
+_SPECTRA_KEPT = 2000
+_VALUES_KEPT = 4_000_000
+
+# Its multiples spread more evenly modulo 1 than any other number's, whatever the image's width.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+class Sums(NamedTuple):
+    """What one block adds to a survey."""
+
+    statuses: Counter[int]
+    norm_sum: float
+    total: Array
+    absolute_total: Array
+    norms: Array
+    spectra: Array
 
 
 @dataclass(frozen=True)
@@ -32,7 +50,9 @@ class Survey:
     total: Array  # of the valid pixels, normalised if the recipe says so
     absolute_total: Array
     norms: Array  # of evenly spaced valid pixels
-    warnings: tuple[str, ...] = ()
+    spectra: Array  # (n, bands used): a few valid pixels, evenly spread, before any normalising
+    unsound: tuple[str, ...] = ()  # warnings that the input may not be what it was taken for
+    warnings: tuple[str, ...] = ()  # of what was left out
     notes: tuple[str, ...] = ()
 
     @property
@@ -50,6 +70,10 @@ class Survey:
         before: Array = np.cumsum(self.valid_per_block) - self.valid_per_block
         return before
 
+    @property
+    def noun(self) -> str:
+        return self.scenes[0]._noun
+
     def place(self, number: int) -> str:
         """Where a pixel is, in words, from its number counted through all scenes."""
         for scene in self.scenes:
@@ -65,24 +89,34 @@ class Survey:
         return np.where(never_negative, np.maximum(spectra, 0), spectra)
 
 
-def pixel_sums(block: Block, recipe: Recipe, stride: int) -> Sums:
+def _spectra_wanted(bands: int) -> int:
+    return min(_SPECTRA_KEPT, _VALUES_KEPT // bands)
+
+
+def pixel_sums(block: Block, recipe: Recipe, n_pixels: int) -> Sums:
+    """`n_pixels` is about how many all the scenes have, which sets the share that is kept."""
+    stride = max(1, n_pixels // _NORMS_KEPT)
+    rate = _spectra_wanted(len(recipe.bands)) / n_pixels
     statuses: Counter[int] = Counter()
     total, absolute = np.zeros((2, len(recipe.bands)))
-    norms, norm_sum = [], 0.0
+    norms = []
+    spectra = []
+    norm_sum = 0.0
     for first, pixels in block_pixels(block, recipe):
         statuses += tally(pixels.status)
         numbers = first + np.flatnonzero(pixels.status == VALID)
         norms.append(pixels.norms[(numbers % stride == 0) | (np.arange(len(numbers)) == 0)])
+        spectra.append(pixels.values[numbers * _GOLDEN_RATIO % 1 < rate])
         norm_sum += pixels.norms.sum()
         weights = 1 / pixels.norms if recipe.normalize else np.ones(len(numbers))
         total += (part := weights @ pixels.values)
         signed = pixels.values.min(initial=0) < 0
         absolute += weights @ np.abs(pixels.values, out=pixels.values) if signed else part
-    return statuses, norm_sum, total, absolute, np.concatenate(norms)
+    return Sums(statuses, norm_sum, total, absolute, np.concatenate(norms), np.concatenate(spectra))
 
 
-def norm_stride(scenes: Sequence[Scene]) -> int:
-    return max(1, sum(scene._n_pixels for scene in scenes) // _NORMS_KEPT)
+def pixels_in(scenes: Sequence[Scene]) -> int:
+    return sum(scene._n_pixels for scene in scenes)
 
 
 def survey_pixels(
@@ -93,8 +127,8 @@ def survey_pixels(
     blocks = [block for some in by_scene for block in some]
     starts = np.cumsum([0, *(scene._n_pixels for scene in scenes[:-1])])
     if sums is None:
-        sums = executor.map(pixel_sums, blocks, recipe, norm_stride(scenes))
-    statuses, norm_sums, totals, absolutes, norms = zip(*sums, strict=True)
+        sums = executor.map(pixel_sums, blocks, recipe, pixels_in(scenes))
+    statuses, norm_sums, totals, absolutes, norms, spectra = zip(*sums, strict=True)
     return Survey(
         scenes=scenes,
         recipe=recipe,
@@ -106,4 +140,14 @@ def survey_pixels(
         total=np.sum(totals, axis=0),
         absolute_total=np.sum(absolutes, axis=0),
         norms=np.concatenate(norms),
+        spectra=np.concatenate(spectra),
     )
+
+
+def with_enough_spectra(survey: Survey, executor: Local) -> Survey:
+    """If nearly all pixels are masked, too few spectra were kept, and they are drawn again."""
+    wanted = min(survey.valid, _spectra_wanted(len(survey.total)))
+    if 8 * len(survey.spectra) >= wanted:
+        return survey
+    sums = executor.map(pixel_sums, survey.blocks, survey.recipe, survey.valid)
+    return replace(survey, spectra=np.concatenate([part.spectra for part in sums]))

@@ -15,6 +15,7 @@ from edaa_kernels.contract import Array
 
 from .._base.colours import cover_colours
 from .._model.areas import areas
+from .._model.explained import Covered
 from .._model.fit import Fit
 from .._model.layers import ONE_BAND, depth
 from .._model.maps import SceneMaps
@@ -88,21 +89,22 @@ def _map_jobs(
 
 def _layers_to_write(fit: Fit, output: Output) -> list[str]:
     """The smallest go last, so that the threads that write them finish together."""
+    layers = ["abundances", "uncertainty"]
+    if output.fractions or output.regions is not None or fit.model.classes is not None:
+        layers.append("fractions")
+    layers.append("residual")
     if fit.model.classes is not None:
-        return ["abundances", "uncertainty", "fractions", "residual", "brightness", "unexplained"]
-    if output.fractions or output.regions is not None:
-        return ["abundances", "uncertainty", "fractions", "residual"]
-    return ["abundances", "uncertainty", "residual"]
+        layers.append("brightness")
+    if fit.model.marks_pixels:
+        layers.append("unexplained")
+    return layers
 
 
 def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
     from .report.page import write_report  # Jinja and Pillow are slow to import
 
     layers = _layers_to_write(fit, output)
-    cover_layer, cover_names = fit.cover
-    needed = [*layers, "colour"]
-    if fit.model.classes is not None:
-        needed.append(cover_layer)
+    needed = [*dict.fromkeys([*layers, "unexplained", "colour"])]
     regions = output.regions_of(source.scene)
     inputs = (*source.scene._files, *output.protected)
     with staged(output.folder, output.overwrite, inputs) as (new, scratch):
@@ -118,14 +120,13 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
             for job in _map_jobs(new / layer, maps[layer], fit, source.scene, output.envi)
         ]
         if not source.scene._tabular:
-            main = maps.get(cover_layer, maps["abundances"])
             jobs.append(
                 partial(
                     write_main_material,
                     new / "main_material.tif",
-                    main,
-                    cover_names,
-                    cover_colours(fit.model.p, len(cover_names)),
+                    Covered(maps.get("fractions", maps["abundances"]), maps["unexplained"]),
+                    fit.cover_names,
+                    cover_colours(fit.model.p),
                     source.scene.georeference,
                 )
             )
@@ -135,7 +136,8 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
         timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}
         record = run_record(fit, source, timings)
         if "fractions" in maps:
-            record["areas"] = areas(maps[cover_layer], source.scene._frame, cover_names, regions)
+            cover = Covered(maps["fractions"], maps["unexplained"])
+            record["areas"] = areas(cover, source.scene._frame, fit, regions)
             record["regions"] = (
                 output.regions if isinstance(output.regions, str | os.PathLike) else None
             )

@@ -14,6 +14,7 @@ from .._base.errors import FormatError
 from .._model.classes import ClassRule
 from .._model.cone import Cone
 from .._model.editing import grouped
+from .._model.explained import Darkness
 from .._model.fit import Fit, Group, Runs
 from .._model.fractions import AreaModel
 from .._model.maps import Maps
@@ -26,15 +27,22 @@ from .._scene.pixels import Recipe
 from .._scene.spectral_axis import Axis
 from .stored_maps import StoredMaps
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _RULES: dict[str, Any] = {"edaa": Replay, "cone": Cone, "classes": ClassRule}
 _VERSION_1: dict[str, Any] = {  # what such a file means by the keys that it lacks
-    **{"method": "edaa", "unexplained": [], "despike": False, "units_guessed": True},
-    **dict.fromkeys(("usual_residual", "given_names", "scene_shares")),
+    **{
+        "method": "edaa",
+        "unexplained": [],
+        "rests_on": [],
+        "despike": False,
+        "units_guessed": True,
+    },
+    **dict.fromkeys(("usual_residual", "given_names", "scene_shares", "darkness")),
 }
 _RUN_ARRAYS = ("gamma", "fit", "coherence", "endmembers")
 _FIT_ARRAYS = ("members", "endmember_spread", "shares", "pixel_numbers", "weights")
+_DARKNESS = ("noise", "noise_floor", "dark_floor", "lit")
 _FIT_VALUES = ("backend", "timings", "settings")
 
 
@@ -55,6 +63,7 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
             "estimate",
             "unexplained",
             "given_names",
+            "rests_on",
         ),
         **_of(model.recipe, "normalize", "floor", "scale", "despike"),
         **_of(maps, "grid", "first_pixel"),
@@ -62,6 +71,7 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
         "method": model.rule.method,
         **{"units_guessed": model.axis.guessed, "usual_residual": model.usual_residual},
+        "darkness": model.darkness and _of(model.darkness, *_DARKNESS),
         "scene_shares": maps.shares,
         "scene_warnings": maps.warnings,
         "matches": fit.matches and [[m.name, m.candidates, m.ambiguous] for m in fit.matches],
@@ -114,6 +124,7 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
         brightness=arrays["brightness"],
         area=area,
         usual_residual=values["usual_residual"],
+        darkness=values["darkness"] and Darkness(**values["darkness"]),
     )
     if not (
         endmembers.shape == (model.p, len(bands))
@@ -135,6 +146,7 @@ def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
         notes=tuple(values["notes"]),
         unexplained=tuple(Group(n, angle, tuple(at)) for n, angle, at in values["unexplained"]),
         given_names=values["given_names"] and tuple(values["given_names"]),
+        rests_on=tuple(values["rests_on"]),
         matched=arrays.get("matched"),
         series=tuple(
             sorted((x for name, x in arrays.items() if name.startswith("series_")), key=len)
@@ -154,7 +166,9 @@ def _restored(arrays: dict[str, Any], folder: Path) -> tuple[Fit, Maps]:
     grid, warnings = tuple(values["grid"]), tuple(values["scene_warnings"])
     shares = values["scene_shares"] and np.array(values["scene_shares"])
     fit = grouped(fit, arrays["groups"]) if "groups" in arrays else fit
-    return fit, StoredMaps(folder, grid, values["first_pixel"], warnings, shares)
+    return fit, StoredMaps(
+        folder, grid, values["first_pixel"], warnings, shares, fit.model.marks_pixels
+    )
 
 
 def model_path(path: str | os.PathLike[str]) -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._model.explained import Covered
 from .._read.cubes import RawCube, open_raster
 from .._scene.georeference import Georeference
 from .text import envi_safe, one_line
@@ -22,7 +23,9 @@ _GEOTIFF = {
 }
 
 
-def _strips(values: RawCube, lookup: tuple[Array, Array] | None) -> Iterator[tuple[Any, Array]]:
+def _strips(
+    values: RawCube | Covered, lookup: tuple[Array, Array] | None
+) -> Iterator[tuple[Any, Array]]:
     """Windows of the output grid, with their values as (depth, rows, columns)."""
     height, width = values.shape[:2] if lookup is None else lookup[0].shape
     for top in range(0, height, _TILE):
@@ -88,7 +91,7 @@ def write_raster(
 
 def write_main_material(
     path: Path,
-    shares: RawCube,
+    shares: Covered,
     names: Sequence[str],
     palette: Sequence[str],
     place: Georeference | None,

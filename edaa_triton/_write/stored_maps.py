@@ -12,7 +12,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.errors import FormatError
-from .._model.classes import cover
+from .._model.explained import cover
 from .._model.layers import ONE_BAND
 from .._model.model import Model
 from .._read.cubes import blaming, open_raster
@@ -29,6 +29,7 @@ class StoredMaps:
     first_pixel: int | None
     warnings: tuple[str, ...]
     shares: Array | None = None
+    has_marks: bool = False  # whether a map "unexplained" was saved
     merging: Array | None = None  # from the materials of the files to those of the result
     resources: Resources = field(default_factory=Resources)
 
@@ -63,7 +64,8 @@ class StoredMaps:
     def on_frame(self, name: str) -> tuple[Array, Frame]:
         if name == "cover":  # it has no file of its own
             fractions, frame = self.on_frame("fractions")
-            return cover(fractions, self.on_frame("unexplained")[0]), frame
+            marks = self.on_frame("unexplained")[0] if self.has_marks else 0 * fractions[..., :1]
+            return cover(fractions, marks), frame
         values, place = self._read(name, (".tif", ".csv"))
         return values, Frame(values.shape[:2], place)
 

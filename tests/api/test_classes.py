@@ -73,10 +73,9 @@ def test_no_pixel_has_a_weight_in_a_class(result):
         result.weights()
 
 
-def test_a_blind_result_has_no_maps_of_classes():
+def test_a_blind_result_has_no_map_of_brightness():
     blind = edaa.unmix(CUBE, 3, method="cone")
     assert blind.brightness is None
-    assert blind.unexplained is None
 
 
 def test_unused_pixels_are_nan_and_not_unexplained():

@@ -67,7 +67,14 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         **{"coherence": "dot", "backend": "reference", "ensemble": "consensus", "sample": 90},
         **{"min_brightness": 0.3, "method": "edaa"},
     }
-    assert {*options, "p", "normalize", "starts", "known", "classes", "despike", "baseline"} == {
+    defaults = {
+        "known": None,
+        "classes": None,
+        "despike": False,
+        "baseline": False,
+        "keep_dark": False,
+    }
+    assert {*options, *defaults, "p", "normalize", "starts"} == {
         field.name for field in dataclasses.fields(Settings)
     }
     flags = [
@@ -84,14 +91,7 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         "--json",
         *flags,
     )[1]
-    assert json.loads(out)["settings"] == options | {
-        "p": 3,
-        "normalize": False,
-        "known": None,
-        "classes": None,
-        "despike": False,
-        "baseline": False,
-    }
+    assert json.loads(out)["settings"] == options | defaults | {"p": 3, "normalize": False}
     close(
         edaa.load(tmp_path / "out").abundances,
         edaa.unmix(CUBE, 3, normalize=False, **options).abundances,

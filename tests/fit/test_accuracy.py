@@ -100,11 +100,7 @@ ROOM = {
     "4 to 12 bands": 2,
     "4 to 12 bands, with spikes": 2,
 }
-MISSED = pytest.mark.xfail(reason="a limit: see docs/accuracy.md", raises=AssertionError)
 MARKS = dict.fromkeys(("patches", "a material in 12 pixels", "spikes and dead pixels"), sampled)
-MARKS |= dict.fromkeys(
-    ("no share above 0.8", "noise that differs by band", "4 to 12 bands, with spikes"), MISSED
-)
 
 
 @slow

@@ -273,7 +273,7 @@ def test_known_spectra_of_one_name_still_map_and_point_to_classes(tmp_path):
     rows = [(name, name, x) for _, name, x in scenes.LIBRARY_ROWS[::9] + scenes.LIBRARY_ROWS[-1:]]
     mapped = edaa.unmix(CUBE, known=scenes.write_table(tmp_path, rows))
     assert len(mapped.names) == 5
-    assert "--classes" in mapped.warnings[0]
+    assert any("--classes" in said for said in mapped.warnings)
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_another_sensor_is_resampled_over_the_common_range(result, nm):
 
 def test_apply_gives_the_new_scenes_shares_and_says_how_it_differs(result):
     applied = result.apply(np.tile(result.spectra[:, 3], (2, 5, 1)) * 3)
-    assert re.search(r"material 4 +100.0% of this scene", repr(applied))
+    assert re.search(r"material 4 +100.0% mean abundance in this scene", repr(applied))
     assert result.apply(SCENE.data).warnings == ()
     for cube, words in (
         (100 * SCENE.data, "100 times as bright"),

@@ -105,7 +105,7 @@ def test_a_model_of_format_version_1_still_opens():
 def test_a_later_format_or_another_file_is_refused(saved, tmp_path):
     arrays = dict(np.load(saved[1] / "model.npz", allow_pickle=False))
     for changed, words in [
-        (arrays | {"format_version": 4}, "format version 4"),
+        (arrays | {"format_version": 5}, "format version 5"),
         ({"x": 1}, "not a model"),
         (arrays | {"eta_a": np.ones(99)}, "do not fit together"),
         (arrays | {"paths": np.array([print])}, "damaged"),

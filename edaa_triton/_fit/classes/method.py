@@ -9,7 +9,8 @@ from edaa_kernels.contract import Array, Progress
 from edaa_kernels.threads import single_threaded_blas
 
 from ..._base.angles import angular_spread, coherence, unit_rows
-from ..._model.classes import ClassRule, Misfit, cover
+from ..._model.classes import ClassRule, Misfit
+from ..._model.explained import cover
 from ..._model.fit import Fit, Runs
 from ..._model.model import Model, Subspace
 from ..._run.backends import Backend, announcing_compilation

@@ -18,11 +18,12 @@ from edaa_kernels.contract import Array
 from ..._base.angles import squares
 from ..._run.executor import Local
 from ..._scene.blocks import Block
-from ..._scene.pixels import VALID, Pixels, Recipe, block_pixels, classify
+from ..._scene.pixels import VALID, Pixels, Recipe, block_pixels, classify, row_norms
 from ..._scene.survey import Survey
+from ..axes import leading_axes
 from ..draws import pixel_draws
 from .faults import hot_bands, lone_faults
-from .plane import Plane, leading_axes, plane_of
+from .plane import Plane, plane_of, weighed_by_noise
 
 _PILOT_VALUES, _FEWEST_PILOT, _MOST_PILOT = 6_000_000, 2000, 12_000
 _CELLS, _CELLS_PER_MATERIAL, _ODD_CELLS = 256, 24, 48
@@ -96,6 +97,15 @@ def _pilot(block: Block, recipe: Recipe, plane: Plane, rate: float, seed: int, s
         pixels = classify(raw[some], wanted[some], block.coding, recipe, plane.dtype)
         parts.append(_flattened(pixels, start + block.first + offset + chosen, plane))
     return _joined(parts)
+
+
+def _moved_to(plane: Plane, pixels: Held) -> Held:
+    """From a plane whose bands are weighed alike. It overwrites their rows."""
+    if plane.normal is None:
+        pixels.rows[:] *= plane.band_weights
+        return pixels
+    rows, ratios = plane.flatten(Pixels(pixels.labels, pixels.rows, row_norms(pixels.rows)))
+    return pixels._replace(rows=rows, heights=pixels.heights * ratios)
 
 
 class _Layout:
@@ -219,6 +229,8 @@ def make_cells(survey: Survey, p: int, seed: int, executor: Local) -> Cells:
     size = int(np.clip(_PILOT_VALUES // len(survey.total), _FEWEST_PILOT, _MOST_PILOT))
     rate = size / survey.valid
     pilot = _joined(executor.map(_pilot, survey.blocks, recipe, plane, rate, seed, each=starts))
+    plane = weighed_by_noise(plane, pilot.rows, pilot.heights, p)
+    pilot = _moved_to(plane, pilot)
     layout = _Layout(pilot, plane, p)
     kept = pilot._replace(labels=layout.pilot_labels, oddness=layout.pilot_oddness)
     if rate >= 1:

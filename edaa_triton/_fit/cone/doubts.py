@@ -1,135 +1,181 @@
 """What the cone method leaves unexplained or in doubt, put in plain words with what to try."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from edaa_kernels.contract import Array
 
 from ..._base.angles import squares, unit_rows
-from ..._base.words import count
-from ..._model.cone import exact_shares
+from ..._base.words import band_ranges, count, listing
 from ..._model.fit import Group
 from ..._scene.survey import Survey
 from ..doubts import DISAGREEMENT_DEGREES, materials_named, nearly_the_same
 from .cells import FEW_SPECTRA, Cells
 from .materials import Materials
+from .misfit import cell_residuals, heights, on_plane, residuals
 from .plane import weighted_quantile
 
-_AS_FAR = 0.5  # of the least distance from a material to the mixtures of the others
-_FAR = (3.0, 8.0)  # times a usual pixel's misfit: never under the first, always over the second
-_ONE_BAND, _WHOLE_SPECTRUM = 6.0, 1.5  # times the noise: along one direction, and of a cell's mean
+# Where materials vary, a cell is unexplained beyond this multiple of a usual pixel's misfit. The
+# worst cell of Samson, whose three materials are all there are, is at 2.7.
+_FAR = 3.0
+
+# Where they do not, it is unexplained beyond so many standard deviations of the noise. That holds
+# for one direction. Over the whole spectrum, a cell's mean must also clear 1.5 times its own noise.
+_ONE_DIRECTION = 6.0
+_WHOLE_SPECTRUM = 1.5
+
+# A smaller misfit is no reason for another material, unless the spectra's span shows one.
 _LEAST_DEGREES = 1.0
-_SAME_WAY = 0.7  # the cosine between the misfits of two cells of one group
-_MOST_GROUPS, _PIXELS_MARKED = 3, 50
-_MIXTURE = 5.0  # standard deviations of the noise
+
+# Where materials vary, one that is within this multiple of a usual pixel's misfit of the mixtures
+# of the others is a variant of them. In generated scenes with p one too large it is at 1.1 to 1.3.
+_VARIANT = 1.33
+
+# Two cells are of one group if the cosine between their misfits is above this.
+_SAME_WAY = 0.7
+
+# So many groups are listed, and so many pixels of each are marked in the report.
+_MOST_GROUPS = 3
+_PIXELS_MARKED = 50
+
+# Outside a small table, fewer pixels than this are not a material.
+_SMALLEST_GROUP = 3
+
+# A known material is absent if it makes up less than this of every cell. Noise alone gives less.
+_ABSENT = 0.02
+
+# A band is far noisier than the others from this multiple of their median. That matters if such
+# bands alone turn a pixel by the second, in degrees.
+_NOISY_BAND = 10.0
+_NOISY_DEGREES = 5.0
 
 
-def _residuals(rows: Array, spectra: Array, normalize: bool) -> Array:
-    """What no mixture explains of prepared rows."""
-    mixed = exact_shares(spectra[None], (spectra @ rows.T)[None], normalize)[0].T @ spectra
-    if normalize:
-        mixed *= (np.maximum((mixed * rows).sum(axis=1), 0) / (squares(mixed) + 1e-300))[:, None]
-    left: Array = rows - mixed
-    return left
+def _misfits(cells: Cells, left: Array) -> tuple[Array, float]:
+    """From the cells' residuals: each one's misfit beyond its noise, and a usual pixel's."""
+    beyond_noise = np.maximum(squares(left) - cells.noise / cells.mass, 0)
 
-
-def heights(spectra: Array, normalize: bool) -> Array:
-    """How far each material is from every mixture of the others."""
-    if len(spectra) == 1:
-        return np.full(1, np.inf)
-    left = [
-        _residuals(spectra[[j]], np.delete(spectra, j, axis=0), normalize)
-        for j in range(len(spectra))
-    ]
-    return np.sqrt(squares(np.concatenate(left)))
+    # In a dark cell, an offset or a trace of its neighbours makes a wide angle.
+    misfit = np.sqrt(beyond_noise * np.minimum(1, cells.mass / cells.counts))
+    usual = np.sqrt(weighted_quantile(misfit, cells.votes, 0.5) ** 2 + cells.noise)
+    return misfit, float(usual)
 
 
 def _members(materials: Materials, held: Array, left: Array, misfit: Array) -> tuple[Array, int]:
     """The `held` pixels that share their cell's misfit, the worst first, and how many do not."""
     cells = materials.cells
-    labels, rows = cells.pixels.labels[held], cells.plane.prepared(cells.pixels.rows[held])
-    own = _residuals(rows.astype(np.float64), materials.spectra, cells.plane.normal is not None)
+    plane = cells.plane
+    labels = cells.pixels.labels[held]
+    rows = on_plane(plane, cells.pixels.rows[held].astype(np.float64))
+    spectra = on_plane(plane, plane.place(materials.spectra))
+    own = residuals(rows, spectra, plane.normal is not None)
     share = (own * left[labels]).sum(axis=1) / squares(left[labels])
     inside = share >= min(0.5, share.max())
     order = np.argsort(-(share * misfit[labels])[inside], kind="stable")
     return held[inside][order], int((~inside).sum())
 
 
-def unexplained(materials: Materials) -> list[Group]:
+def unexplained(survey: Survey, materials: Materials) -> list[Group]:
     """Groups of cells that lie farther from every mixture than noise and variation explain."""
-    cells, normalize = materials.cells, materials.cells.plane.normal is not None
-    left = _residuals(cells.plane.prepared(cells.means), materials.spectra, normalize)
-    noise = cells.noise / cells.mass
-    # In a dark cell, an offset or a trace of its neighbours makes a wide angle.
-    misfit = np.sqrt(
-        np.maximum(squares(left) - noise, 0) * np.minimum(1, cells.mass / cells.counts)
-    )
-    limit = _AS_FAR * heights(materials.spectra, normalize).min()
-    usual = np.sqrt(weighted_quantile(misfit, cells.votes, 0.5) ** 2 + cells.noise)
-    limit = np.clip(limit, *(usual * np.array(_FAR)))
-    if materials.beyond is not None:  # nothing varies, so whatever clears the noise is real
-        limit = min(limit, _ONE_BAND * materials.noise)
-    floor = _WHOLE_SPECTRUM * np.sqrt(cells.noise / cells.counts)
-    open_ = misfit > np.maximum(max(limit, np.radians(_LEAST_DEGREES)), floor)
+    cells = materials.cells
+    left = cell_residuals(cells, materials.spectra)
+    misfit, usual = _misfits(cells, left)
+    limit = _FAR * usual if materials.beyond is None else _ONE_DIRECTION * materials.noise
+    if not materials.beyond:
+        limit = max(limit, np.radians(_LEAST_DEGREES))
+    own_noise = _WHOLE_SPECTRUM * np.sqrt(cells.noise / cells.counts)
+    remaining = misfit > np.maximum(limit, own_noise)
+
+    is_small_table = survey.scenes[0]._tabular and survey.valid <= FEW_SPECTRA
     groups: list[Group] = []
-    while open_.any() and len(groups) < _MOST_GROUPS:
-        worst = np.where(open_, misfit, 0).argmax()
-        alike = open_ & (unit_rows(left) @ unit_rows(left[worst]) > _SAME_WAY)
-        open_ &= ~alike
-        members = np.flatnonzero(alike[cells.pixels.labels])
-        members, strays = _members(materials, members, left, misfit)
+    while remaining.any() and len(groups) < _MOST_GROUPS:
+        worst = np.where(remaining, misfit, 0).argmax()
+        alike = remaining & (unit_rows(left) @ unit_rows(left[worst]) > _SAME_WAY)
+        remaining &= ~alike
+        held = np.flatnonzero(alike[cells.pixels.labels])
+        members, strays = _members(materials, held, left, misfit)
         size = int(cells.counts[alike].sum()) - strays
-        if size >= 3 or cells.counts.sum() <= FEW_SPECTRA:
+        if size >= _SMALLEST_GROUP or is_small_table:
             angle = np.degrees(np.arcsin(min(1.0, float(np.linalg.norm(left[worst])))))
-            groups.append(
-                Group(
-                    size,
-                    float(angle),
-                    tuple(cells.pixels.numbers[members[:_PIXELS_MARKED]].tolist()),
-                )
-            )
+            marked = cells.pixels.numbers[members[:_PIXELS_MARKED]]
+            groups.append(Group(size, float(angle), tuple(marked.tolist())))
     return groups
 
 
-def scene_doubts(survey: Survey, cells: Cells, groups: Sequence[Group], p: int) -> list[str]:
-    unit, found = "spectrum" if survey.scenes[0].row_names else "pixel", []
-    if len(cells.lone):
-        places = "; ".join(map(survey.place, cells.lone[:3].tolist()))
-        found.append(
-            f"{count(len(cells.lone), f'lone {unit}')}, unlike any other, took no part in the "
-            f"search for materials: {places}{' and others' if len(cells.lone) > 3 else ''}. "
-            "Spikes and glints look so, and the abundances there mean little. For spikes, try "
-            "despike=True (--despike)."
-        )
-    found += [
-        f"No material explains a group of {count(group.size, unit)}, at "
-        f"{survey.place(group.pixels[0])}{' and elsewhere' if group.size > 1 else ''}, up to "
-        f"{group.degrees:.1f} degrees from any mixture. Raise p above {p} to give it one, or mask "
-        "it."
-        for group in groups
-    ]
-    return found
+def _lone_pixels(survey: Survey, cells: Cells) -> str | None:
+    if not len(cells.lone):
+        return None
+    places = "; ".join(map(survey.place, cells.lone[:3].tolist()))
+    return (
+        f"{count(len(cells.lone), f'lone {survey.noun}')}, unlike any other, took no part in the "
+        f"search for materials: {places}{' and others' if len(cells.lone) > 3 else ''}. "
+        "Spikes and glints look so, and the abundances there mean little. For spikes, try "
+        "despike=True (--despike)."
+    )
 
 
-def material_doubts(materials: Materials, order: Array, spread: Array) -> list[str]:
-    """`order` is that of the result, and `spread` follows it."""
-    spectra, cells, found = materials.spectra[order], materials.cells, []
-    normalize = cells.plane.normal is not None
-    if len(spectra) == 1:
+def _noisy_bands(survey: Survey, cells: Cells) -> str | None:
+    noise = cells.plane.band_noise
+    if noise is None:
+        return None
+    noisy = noise > _NOISY_BAND * np.median(noise)
+    angle = np.degrees(np.arctan(np.linalg.norm(noise[noisy])))
+    if angle < _NOISY_DEGREES or noise[noisy] @ noise[noisy] < noise @ noise / 2:
+        return None
+    return (
+        f"Most of the noise is in {count(int(noisy.sum()), 'band')}: "
+        f"{band_ranges(survey.recipe.bands[noisy])} (counted from 1). The search for materials "
+        "allowed for that, but the maps weigh all bands alike. Leave them out with --bands."
+    )
+
+
+def scene_doubts(survey: Survey, cells: Cells) -> list[str]:
+    """About faults of the input that the cells show."""
+    return [said for said in (_noisy_bands(survey, cells), _lone_pixels(survey, cells)) if said]
+
+
+def absent_known(names: list[str], cell_shares: Array) -> list[str]:
+    """`cell_shares` (k, cells) are the abundances of the known materials with these names."""
+    largest = cell_shares.max(axis=1, initial=0)
+    absent = [name for name, share in zip(names, largest, strict=True) if share < _ABSENT]
+    if not absent:
         return []
-    if normalize and (alike := nearly_the_same(spectra)):
-        found.append(alike)
-    elif (
-        inside := heights(spectra, normalize) ** 2 < _MIXTURE**2 * cells.noise / spectra.shape[1]
-    ).any():
-        found.append(
-            f"A mixture of the others matches {materials_named(inside)} to within the noise, so "
-            "its abundances mean little. Try a smaller p (see estimate_p, or -p auto)."
-        )
-    if (unsure := spread > DISAGREEMENT_DEGREES).any():
-        found.append(
+    return [
+        f"These known spectra fit no pixel: {listing(absent)}. Each makes up under {_ABSENT:.0%} "
+        "everywhere. If it should be there, check that its bands line up with the input's."
+    ]
+
+
+def _superfluous(materials: Materials) -> tuple[Array, str]:
+    """Which materials a mixture of the others could stand in for, and to within what."""
+    if materials.need is not None:
+        return materials.need < 1, "the noise"
+    cells = materials.cells
+    plane = cells.plane
+    usual = _misfits(cells, cell_residuals(cells, materials.spectra))[1]
+    apart = heights(on_plane(plane, plane.place(materials.spectra)), plane.normal is not None)
+    return apart < _VARIANT * usual, "the noise and the variation in the scene"
+
+
+def material_doubts(materials: Materials, order: Array, spread: Array, n_known: int) -> list[str]:
+    """At most one, since each of these faults brings on the next. `order` is that of the result,
+    and `spread` follows it."""
+    if len(order) == 1:
+        return []
+    alike = nearly_the_same(materials.spectra[order])
+    if alike and materials.cells.plane.normal is not None:
+        return [alike]
+    superfluous, within = _superfluous(materials)
+    if superfluous.any():
+        advice = ", and a real material may have been missed. Try a smaller p (or -p auto)."
+        if n_known == len(order):
+            advice = ". Leave out any known spectrum that the input cannot hold."
+        return [
+            f"A mixture of the others matches {materials_named(superfluous[order])} to within "
+            f"{within}, so those shares mean little{advice}"
+        ]
+    unsure = spread > DISAGREEMENT_DEGREES
+    if unsure.any():
+        return [
             f"Solutions that fit equally well disagree on {materials_named(unsure)}, by up to "
             f"{spread.max():.0f} degrees. Try another p, and look at the uncertainty map."
-        )
-    return found
+        ]
+    return []

@@ -14,10 +14,8 @@ _TOO_SMALL = 1.5
 and 1 if they are heaped on it."""
 _USUAL_OVERSHOOT = 0.9
 _PRESSURE, _ROUNDS, _ITERATIONS = 0.1, 2, 100
-_THIN = 2.5  # in standard deviations of the noise: the faces of a thinner simplex cannot be seen
 _SOFTNESS = 100.0
 _STIFF = 1e3  # a variance of the pixels, against that of the noise
-_POLISH_STEPS, _MOMENTUM = 60, 0.9
 
 
 class Enclosure:
@@ -36,7 +34,7 @@ class Enclosure:
         ) * weights
         say = np.maximum(leverage / leverage.mean(), 1)
         chance = np.minimum(1, say * _MOST_PIXELS / say.sum())
-        drawn = pixel_draws(seed, 0, len(z)) < chance
+        self.drawn = drawn = pixel_draws(seed, 0, len(z)) < chance
         self.z, self.weights, self.say = self.z[drawn], weights[drawn], (say / chance)[drawn]
         self.amounts, self.residuals = self.amounts[:, drawn], self.residuals[drawn]
         self.say /= self.say.sum()
@@ -78,24 +76,6 @@ class Enclosure:
         )
         return np.asarray(found.x.reshape(e.shape) * scale)
 
-    def _polished(self, e: Array) -> Array:
-        """One pressure cannot suit every face. Move each until pixels pass it as noise would."""
-        visible, velocity = 1 / (1 + (_THIN**2 / self.signal) ** 2), np.zeros_like(e)
-        for _ in range(_POLISH_STEPS):
-            self._fit(e + _MOMENTUM * velocity)
-            passed = (self.amounts == 0).sum(axis=0)
-            # The mean distance beyond k faces, by the mean of a chi distribution, is about this.
-            expected = 0.95 * np.sqrt(np.maximum(passed - 0.36, 0))
-            distance = np.sqrt(self.weights * squares(self.residuals)) + 1e-9
-            outside = self.amounts * (self.say * self.weights * (passed > 0))
-            stiffness = outside @ self.amounts.T + (1e-3 * outside.sum() / len(e) + 1e-12) * np.eye(
-                len(e)
-            )
-            force = (outside * (1 - expected / distance)) @ self.residuals
-            velocity = _MOMENTUM * velocity + visible * np.linalg.solve(stiffness, force)
-            e = e + velocity
-        return e
-
     def vertices(self) -> Array:
         e, pressure = self.start, _PRESSURE
         # With little noise the faces are so stiff that the search stalls, far from the smallest
@@ -105,4 +85,4 @@ class Enclosure:
         for _ in range(_ROUNDS):
             e = self._squeezed(e, pressure)
             pressure *= np.clip((_USUAL_OVERSHOOT / (self._overshoot + 1e-9)) ** 2, 0.25, 4)
-        return self._polished(e)
+        return e

@@ -7,24 +7,28 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from ..._base.angles import squares
+from ..axes import exact_axes
 from .cells import Cells
 from .enclosure import Enclosure
-from .plane import leading_axes
+from .likelihood import likeliest_simplex
 
 _NOISE_PIXELS = 2000
-_FLAT = 2.0  # an eigenvalue of the residuals, against the largest that noise alone gives
-_MOST_MISSING, _VARIATION_AXES = 2, 12
 _BANDS_FOR_PROFILE = 4
-_FEWEST_NOISE_BANDS = 3
-_MOST_BANDS_FOR_EIGH = 600
 _TRUSTED_PIXELS = 10.0
+
+# A simplex that is this many standard deviations of the noise across has sharp faces. The pixels
+# then show its vertices as they are, and there is no noise to allow for.
+_SHARP = 3000.0
+
+# Pixels that lie within their archetypes should come near each. If one makes up less than this of
+# every pixel, it was a noisy pixel, and the fit starts again from the smallest simplex.
+_NEAR_PURE = 0.6
 
 
 class Regression(NamedTuple):
     spectra: Array  # (p, bands), on the plane
     support: Array  # (p,): the weight of pure pixels that each is worth
     noise: Array  # (bands,): its standard deviation in a pixel of weight 1
-    beyond: int | None  # directions of the residuals above the noise, or None if there are many
 
 
 def _shares(rows: Array, spectra: Array, noise: Array) -> tuple[Array, Array]:
@@ -38,29 +42,12 @@ def _shares(rows: Array, spectra: Array, noise: Array) -> tuple[Array, Array]:
     return np.column_stack([shares, 1 - shares.sum(axis=1, dtype=np.float64)]), absorbed
 
 
-def _beyond_noise(residuals: Array, free: int) -> int | None:
-    """Of whitened residuals that have `free` dimensions."""
-    (n, bands), count = residuals.shape, min(_VARIATION_AXES, min(len(residuals), free) // 2)
-    values = leading_axes(residuals, max(count, _MOST_MISSING + 1), spare=2)[1] / n
-    floor = (
-        (squares(residuals).mean() - values[:count].sum())
-        / (min(free, n) - count)
-        * min(1, n / free)
-    )
-    flat = (
-        values[: min(_MOST_MISSING + 1, free - 1)]
-        <= _FLAT * max(floor, 1e-2) * (1 + np.sqrt(bands / n)) ** 2
-    )
-    return int(flat.argmax()) if flat.any() else None
-
-
 def regress(cells: Cells, spectra: Array) -> Regression:
     """Each spectrum again, from all the pixels that hold much of it, and what that leaves."""
     rows, weights = cells.pixels.rows, cells.weights
-    (n, bands), p = rows.shape, len(spectra)
+    n, bands = rows.shape
+    p = len(spectra)
     noise, some = np.ones(bands), slice(None, None, 1 + n // _NOISE_PIXELS)
-    if p == 1 or bands < p + _FEWEST_NOISE_BANDS or n < 5 * p:
-        return Regression(spectra, np.zeros(p), noise, None)
     for _ in range(2):
         shares, absorbed = _shares(rows, spectra, noise)
         # Squared, so that the small shares which noise makes up do not pull.
@@ -76,26 +63,38 @@ def regress(cells: Cells, spectra: Array) -> Regression:
             variances /= np.maximum(1 - absorbed - 1 / bands, 0.5)
         noise = np.sqrt(variances)
         noise += 1e-3 * noise.mean() + 1e-6 * np.abs(spectra).mean()  # rounding is not variation
-    beyond = _beyond_noise(left / noise.astype(np.float32), bands - p)
-    return Regression(spectra, pull.sum(axis=0), noise, beyond)
+    return Regression(spectra, pull.sum(axis=0), noise)
 
 
-def linear_spectra(cells: Cells, fitted: Regression, seed: int) -> tuple[Array, bool]:
-    """The spectra on the plane, and whether they had to be put beyond the purest pixels."""
-    rows, weights, spectra, noise = cells.pixels.rows, cells.weights, fitted.spectra, fitted.noise
-    centre = (weights.astype(np.float32) @ rows / weights.sum()).astype(np.float32)
-    whitened, vertices = (rows - centre) / noise.astype(np.float32), (spectra - centre) / noise
-
-    def on(axes: Array) -> tuple[Enclosure, Array]:
-        return Enclosure(whitened @ axes.astype(np.float32), weights, vertices @ axes, seed), axes
-
-    if not on(np.linalg.qr((vertices[:-1] - vertices[-1]).T)[0])[0].too_small:
-        return spectra, False
-    # Mixtures span their subspace better than archetypes do, but a rare material must stay in it.
-    trust = np.sqrt(np.minimum(fitted.support, _TRUSTED_PIXELS))[:, None]
+def _spanning_axes(whitened: Array, weights: Array, vertices: Array, support: Array) -> Array:
+    """(bands, p - 1). Mixtures span their subspace better than archetypes do, but a rare material
+    must stay in it."""
+    trust = np.sqrt(np.minimum(support, _TRUSTED_PIXELS))[:, None]
     both = np.vstack([whitened * np.sqrt(weights)[:, None], vertices * trust], dtype=np.float32)
-    if len(centre) <= _MOST_BANDS_FOR_EIGH:  # the last axis may barely clear the noise
-        axes = np.linalg.eigh((both.T @ both).astype(np.float64))[1][:, : -len(spectra) : -1]
-    else:
-        axes = leading_axes(both, len(spectra) - 1, spare=60)[0]
-    return centre + on(axes)[0].vertices() @ axes.T * noise, True
+    return exact_axes(both, len(vertices) - 1)[0]
+
+
+def linear_spectra(cells: Cells, fitted: Regression, seed: int) -> tuple[Array, Array]:
+    """The spectra (p, bands) on the plane, and each one's largest share of any pixel."""
+    rows = cells.pixels.rows
+    weights = cells.weights
+    centre = (weights.astype(np.float32) @ rows / weights.sum()).astype(np.float32)
+    whitened = (rows - centre) / fitted.noise.astype(np.float32)
+    vertices = (fitted.spectra - centre) / fitted.noise
+    axes = _spanning_axes(whitened, weights, vertices, fitted.support)
+
+    enclosure = Enclosure(whitened @ axes.astype(np.float32), weights, vertices @ axes, seed)
+    too_small = enclosure.too_small
+    start = enclosure.vertices() if too_small else enclosure.start
+    if squares(start).max() > _SHARP**2:
+        vertices += (start - vertices @ axes) @ axes.T
+        return centre + vertices * fitted.noise, enclosure.amounts.max(axis=1)
+    simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start)
+    if simplex.purest.min() < _NEAR_PURE and not too_small:
+        start = enclosure.vertices()
+        simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start)
+
+    # Off the axes, each spectrum is the regression of the pixels on their abundances.
+    vertices = simplex.regression @ whitened[enclosure.drawn]
+    vertices += (simplex.vertices - vertices @ axes) @ axes.T
+    return centre + vertices * fitted.noise, simplex.purest

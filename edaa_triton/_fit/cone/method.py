@@ -17,13 +17,13 @@ from ..._run.backends import announcing_compilation
 from ..._run.executor import Local
 from ..._scene.pixels import row_norms
 from ..._scene.survey import Survey
+from ..axes import leading_axes
 from ..sample import require_variety
 from ..settings import Settings
 from .cells import Cells, make_cells
-from .doubts import material_doubts, scene_doubts, unexplained
-from .materials import Materials, refined
-from .plane import leading_axes, products, weighted_quantile
-from .search import Search
+from .doubts import absent_known, material_doubts, scene_doubts, unexplained
+from .materials import Materials, find_materials
+from .plane import products, weighted_quantile
 
 _PIXELS_INSPECTED = 1024
 _FILL_AXES = 32
@@ -63,6 +63,15 @@ def _known_light(spectra: Array, shares: Array, raw: Array, n_known: int) -> flo
     return weighted_quantile(lights, theirs**4, 0.5)
 
 
+def _known_doubts(settings: Settings, cells: Cells, rule: Cone) -> list[str]:
+    if settings.known is None:
+        return []
+    names = [name or f"material {j + 1}" for j, name in enumerate(settings.known.names)]
+    along = rule.spectra[0] @ cells.plane.prepared(cells.means).T
+    shares = exact_shares(rule.spectra[:1], along[None], rule.normalize)[0]
+    return [*absent_known(names, shares[: len(names)]), *settings.known.warnings]
+
+
 def _subspace(survey: Survey, cells: Cells) -> Subspace:
     centred = cells.plane.prepared(cells.means) - survey.centre
     axes, power = leading_axes(centred * np.sqrt(cells.counts / survey.valid)[:, None], _FILL_AXES)
@@ -89,7 +98,9 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
     rule = Cone(unit_rows(compared) if recipe.normalize else compared, recipe.normalize)
 
     prepared = cells.plane.prepared(cells.pixels.rows)
-    norms = cells.pixels.heights * (np.sqrt(squares(cells.pixels.rows)) if recipe.normalize else 1)
+    norms = cells.pixels.heights
+    if recipe.normalize:
+        norms = norms * np.sqrt(squares(cells.plane.unweighted(cells.pixels.rows)))
     held = exact_shares(rule.spectra[:1], products(rule.spectra[0], prepared), recipe.normalize)[0]
     shares = held @ cells.multiples / cells.multiples.sum()
     order = np.r_[:n_known, n_known + np.argsort(-shares[n_known:], kind="stable")]
@@ -118,7 +129,7 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
         usual_residual=median_angle(prepared[some], held[:, some].T @ rule.spectra[0]),
     )
     runs, spread = cells.plane.prepared(found.spectra), angular_spread(good[:, order])
-    groups = unexplained(materials)
+    groups = unexplained(survey, materials)
     beyond = (
         "No pixel is pure in some material, so the spectra lie beyond the pixels: they are the "
         "corners of the smallest simplex that holds them. That is an extrapolation, and least "
@@ -139,9 +150,9 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
         pixel_numbers=cells.pixels.numbers,
         weights=materials.b[order].astype(np.float32),
         warnings=(
-            *(settings.known.warnings if settings.known else ()),
-            *scene_doubts(survey, cells, groups, settings.p),
-            *material_doubts(materials, order, spread),
+            *_known_doubts(settings, cells, rule),
+            *material_doubts(materials, order, spread, n_known),
+            *scene_doubts(survey, cells),
         ),
         notes=(*notes, *([beyond] if materials.extended else [])),
         given_names=(*settings.known.names, *[None] * (settings.p - n_known))
@@ -158,8 +169,7 @@ def search_scene(survey: Survey, settings: Settings, executor: Local) -> Materia
             require_variety(np.ptp(cells.means, axis=0).max(), settings)
         known = _known(survey, settings)[0]
         known = unit_rows(known) if settings.normalize else known / survey.recipe.scale
-        found = Search(cells, settings.p, cells.plane.place(known)).run(settings.p, settings.seed)
-        return refined(cells, found, settings.seed, known)
+        return find_materials(cells, settings.p, settings.seed, known)
 
 
 def fit_cone(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:

@@ -12,9 +12,10 @@ from edaa_kernels import cpu
 from edaa_kernels.contract import Array
 
 from ..._base.angles import squares
+from ..axes import leading_axes
 from ..draws import SEARCH, stream
 from .cells import Cells
-from .plane import leading_axes, weighted_quantile
+from .plane import weighted_quantile
 
 _STARTS, _FINALISTS, _CANDIDATES = 8, 4, 12
 _RANK = 20
@@ -47,17 +48,21 @@ def _votes(cells: Cells, z: Array, p: int) -> Array:
 
 
 class Search:
-    def __init__(self, cells: Cells, most: int, known: Array | None = None) -> None:
-        """`known` (k, bands), on the plane, are the first materials of every run, and stay."""
+    def __init__(
+        self, cells: Cells, most: int, known: Array | None = None, z: Array | None = None
+    ) -> None:
+        """`known` (k, bands), on the plane, are the first materials of every run, and stay.
+
+        The cells are compared by their coordinates `z`, or else along their own leading axes.
+        """
         self.rows = cells.means if known is None else np.vstack([cells.means, known])
         self.known = np.arange(len(cells.means), len(self.rows))
         self.votes = np.r_[cells.votes, np.zeros(len(self.known))]
-        centred = self.rows - self.votes @ self.rows / self.votes.sum()
-        emphasis = np.r_[cells.votes, np.full(len(self.known), cells.votes.sum())]
-        z = (
-            centred
-            @ leading_axes(centred * np.sqrt(emphasis)[:, None], max(_RANK, 2 * most + 4))[0]
-        )
+        if z is None:
+            centred = self.rows - self.votes @ self.rows / self.votes.sum()
+            emphasis = np.r_[cells.votes, np.full(len(self.known), cells.votes.sum())]
+            axes = leading_axes(centred * np.sqrt(emphasis)[:, None], max(_RANK, 2 * most + 4))[0]
+            z = centred @ axes
         self.votes[: len(cells.means)] = _votes(cells, z[: len(cells.means)], most)
         # A constant coordinate holds the amounts to a sum of one.
         self.z = np.column_stack([z / (3 * np.sqrt(squares(z).max()) or 1), np.ones(len(z))])

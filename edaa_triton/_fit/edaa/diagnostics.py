@@ -101,7 +101,10 @@ def diagnose(
             f"{alike} If they may just be slow to separate, try "
             f"{larger_steps}n_iter={10 * settings.n_iter} (--n-iter)."
         )
-    if (unsure := spread > DISAGREEMENT_DEGREES).any():
+
+    # The default checks the chosen run against the cone search, so the other runs do not matter.
+    unsure = spread > DISAGREEMENT_DEGREES
+    if unsure.any() and settings.method != "auto":
         found.append(
             f"The best-fitting runs disagree on {materials_named(unsure)}, by up to "
             f"{spread.max():.0f} degrees, so another seed may give another answer. Try {consensus}"

@@ -14,6 +14,7 @@ from ..._base.angles import unit_rows
 from ..._base.colours import material_colours
 from ..._base.words import dimensions
 from ..._model.cone import exact_shares
+from ..._model.explained import cover
 from ..._model.fit import Fit
 from ..._model.maps import SceneMaps
 from ..._model.model import Model
@@ -53,9 +54,15 @@ class _Panels:
     def __init__(self, tabular: bool, step: int) -> None:
         self.tabular, self.step = tabular, step
 
-    def __call__(self, values: Array, title: str, colour: str | None = None) -> dict[str, Any]:
-        """With a `colour` the values are shares. Without, they run to their 99th percentile."""
-        median, top = (0, 1) if colour else np.nanpercentile(values, (50, 99))
+    def __call__(
+        self, values: Array, title: str, colour: str | None = None, scaled_by: Array | None = None
+    ) -> dict[str, Any]:
+        """With a `colour` the values are shares. Without, they run to their 99th percentile.
+
+        That is taken where `scaled_by` is true, if it is anywhere.
+        """
+        typical = values[scaled_by] if scaled_by is not None and scaled_by.any() else values
+        median, top = (0, 1) if colour else np.nanpercentile(typical, (50, 99))
         panel: dict[str, Any] = {
             "title": title,
             "median": median,
@@ -112,9 +119,7 @@ def _rows(scene: Scene, maps: dict[str, Any]) -> list[tuple[Any, ...]]:
         for name in ("fractions" if "fractions" in maps else "abundances", "residual")
     )
     names = scene.row_names or range(1, len(shares) + 1)
-    unexplained = np.zeros(len(shares), bool)
-    if "unexplained" in maps:
-        unexplained = np.asarray(maps["unexplained"][:_MOST_ROWS]).ravel() == 1
+    unexplained = np.asarray(maps["unexplained"][:_MOST_ROWS]).ravel() == 1
     return [
         (i, names[i], shares[i], residuals[i, 0], unexplained[i])
         for i in np.flatnonzero(np.isfinite(residuals)).tolist()
@@ -236,6 +241,10 @@ def write_report(
     small = {name: pictures.reduce(values, step) for name, values in maps.items()}
     draw = _Panels(scene._tabular, step)
     spectra = model.on_all_bands(model.spectra)
+
+    # A reduced cell is marked if any of its pixels is, so that lone ones stay visible.
+    marked = np.ceil(small["unexplained"][..., 0])
+    has_marks = model.classes is not None or bool((marked == 1).any())
     context = {
         "title": scene._name if scene.path else "Unmixing",
         "size": dimensions(grid[:1] if scene._tabular else grid),
@@ -256,8 +265,9 @@ def write_report(
         "spectra": charts.spectra_chart(
             model.axis, spectra, range(model.p), "in the input's units"
         ),
-        "residual": draw(small["residual"][..., 0], "Residual"),
-        "uncertainty": draw(small["uncertainty"].max(axis=2), "Uncertainty"),
+        "residual": draw(small["residual"][..., 0], "Residual", scaled_by=marked == 0),
+        "unexplained": draw(marked, "Unexplained", "#000000") if has_marks else None,
+        "uncertainty": draw(small["uncertainty"].max(axis=2), "Uncertainty", scaled_by=marked == 0),
         "evidence": fit.estimate and charts.evidence_charts(fit.estimate),
         "series": _series(fit, probes, chosen, scene),
         "data": _script_data(fit, scene, probes, chosen),
@@ -265,16 +275,13 @@ def write_report(
         "js": _text_of("report.js", "labels.js"),
     }
     if not scene._tabular:
-        cover = small.get(fit.cover[0], small["abundances"])
         context["colour"] = pictures.in_colour(small["colour"])
-        context["main"] = pictures.main_materials(cover, model.p)
+        shares = small.get("fractions", small["abundances"])
+        context["main"] = pictures.main_materials(cover(shares, small["unexplained"]))
     if model.classes is None:
         context["runs"] = charts.runs_chart(fit)
     else:
-        # A reduced cell is marked if any of its pixels is, so that lone ones stay visible.
-        marked = np.ceil(small["unexplained"][..., 0])
         context["brightness"] = draw(small["brightness"][..., 0], "Brightness")
-        context["unexplained"] = draw(marked, "Unexplained", "#000000")
     pages = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,

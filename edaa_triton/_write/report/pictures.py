@@ -70,6 +70,6 @@ def shaded(values: Array, stops: Sequence[str], top: float = 1.0) -> str:
     return _indexed(levels, np.isfinite(values), palette)
 
 
-def main_materials(shares: Array, p: int) -> str:
-    colours = _rgb(cover_colours(p, shares.shape[2]))
-    return _indexed(shares.argmax(axis=2), np.isfinite(shares[..., 0]), colours)
+def main_materials(cover: Array) -> str:
+    colours = _rgb(cover_colours(cover.shape[2] - 1))
+    return _indexed(cover.argmax(axis=2), np.isfinite(cover[..., 0]), colours)

@@ -135,7 +135,7 @@ class Probes:
             batches.append(_coded(spectra, layers["abundances"][some], basis, model))
         arrays = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         arrays["numbers"] = np.array(self.numbers, "<f8")
-        shown = {"abundances", "fractions", "residual"}
+        shown = {"abundances", "fractions", "residual", "unexplained"}
         if model.classes is not None:
             shown = {"fractions", "residual", "brightness", "unexplained"}
         for name in sorted(shown & set(layers)):

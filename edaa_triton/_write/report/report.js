@@ -182,7 +182,7 @@ function choose(row, column, clicked = false) {
     kept.places ? `x ${short(x, 9)}, y ${short(y, 9)}.` : "",
     `Residual ${kept.residual[index].toFixed(2)}°.`,
     kept.brightness ? `Brightness ${kept.brightness[index].toFixed(2)}.` : "",
-    kept.unexplained?.[index] ? "No mixture of the library explains it." : "",
+    kept.unexplained?.[index] ? `No mixture of the ${data.library ? "library" : "materials"} explains it.` : "",
     moved ? "It is the nearest that this file holds." : "",
   ].join(" ");
   const layers = [["Abundance", kept.abundances], ["Fraction", kept.fractions]].filter(([, x]) => x);

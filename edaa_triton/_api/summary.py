@@ -1,0 +1,52 @@
+"""A result in a few lines, as Python and the terminal print it."""
+
+import numpy as np
+
+from .._base.words import count, dimensions
+from .._model.fit import Fit
+from .._model.maps import Maps
+
+
+def _class_details(fit: Fit, maps: Maps) -> list[str]:
+    own = fit.shares_for(maps)
+    shares = fit.shares if own is None else own
+    whose = "a sample" if own is None else "this scene"
+    return [
+        f"{share:6.1%} of {whose}, {count(size, 'spectrum')}"
+        for share, size in zip(shares, fit.model.class_sizes, strict=True)
+    ]
+
+
+def _origin(fit: Fit, material: int) -> str:
+    """How an endmember came about."""
+    if not fit.searched[material]:
+        return "known"
+    spread = f"runs within {fit.endmember_spread[material]:.1f} deg"
+    groups = fit.model.groups
+    parts = [material] if groups is None else np.flatnonzero(groups[material]).tolist()
+    samples = [fit.rests_on[part] for part in parts if fit.rests_on and fit.rests_on[part]]
+    return f"{spread}, rests on {'; '.join(samples)}" if samples else spread
+
+
+def _endmember_details(fit: Fit, maps: Maps) -> list[str]:
+    own = fit.shares_for(maps)
+    shares = fit.shares if own is None else own
+    where = "in the fit" if own is None else "in this scene"
+    return [
+        f"{share:6.1%} mean abundance {where}, {_origin(fit, j)}" for j, share in enumerate(shares)
+    ]
+
+
+def summary_lines(fit: Fit, maps: Maps) -> list[str]:
+    """All but the warnings."""
+    model = fit.model
+    kind = "material" if model.classes is None else "class"
+    details = (_endmember_details if model.classes is None else _class_details)(fit, maps)
+    width = max(map(len, fit.names))
+    return [
+        f"Unmixing of {dimensions(maps.grid)} pixels and {count(len(model.recipe.bands), 'band')} "
+        f"into {count(model.p, kind)}",
+        f"  {fit.choice}, back end {fit.backend}",
+        *(f"  {name:<{width}}  {said}" for name, said in zip(fit.names, details, strict=True)),
+        *(f"  note: {note}" for note in fit.notes_for(maps)),
+    ]

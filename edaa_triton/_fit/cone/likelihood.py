@@ -1,0 +1,156 @@
+"""The simplex under which noisy pixels are likeliest.
+
+Pixel i is z = a V + noise, where the rows of V (p, r) are the vertices and the abundances a sum to
+one. Each material's abundances have a distribution that is learnt with V. In most scenes it is
+heaped on zero, since most pixels lack most materials. Those pixels lie on a face of the simplex,
+and so fix its vertices even where no pixel is pure.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ..._base.angles import squares
+
+if TYPE_CHECKING:  # importing Numba is slow
+    from edaa_kernels.cpu.posterior import Posterior, Prior
+
+# The means of the exponential distributions that the abundances are drawn from: none of a material,
+# a trace of it, a minor part, and any amount.
+_SCALES = np.array([0.001, 0.01, 0.06, 0.5])
+
+# A share of the pixels that is too small to learn from. No weight falls far below it.
+_RARE = 1e-3
+
+# The sites of a single pixel have settled after so many sweeps.
+_SWEEPS_FOR_PRIOR = 3
+
+# A pixel has half its say at this share of the vertices' squared distance from the middle. From 0.1
+# to 1 makes little difference on generated scenes.
+_MIDDLE = 0.3
+
+# The precision of the abundances' sum is at least this.
+_LEAST_LIFT = 1e6
+
+# A vertex has settled once a step moves it by less than this share of the simplex's size.
+_TOLERANCE = 4e-3
+_MOST_STEPS = 20
+
+# A step moves no vertex by more than this share of its distance from the middle.
+_LONGEST_STEP = 0.1
+
+# Conjugate gradients for one step. Stopping early holds back the directions that pixels hardly fix.
+_INNER_STEPS = 8
+
+# This share of what known abundances would tell is added to the information, to keep it invertible.
+_DAMPING = 1e-3
+
+
+class Simplex(NamedTuple):
+    vertices: Array  # (p, r)
+    regression: Array  # (p, N): times the pixels in any coordinates, the vertices in those
+    purest: Array  # (p,): each material's largest abundance
+
+
+def _step(
+    z: Array, weights: Array, say: Array, vertices: Array, posterior: "Posterior"
+) -> tuple[Array, Array]:
+    """A Gauss-Newton step (p, r) by conjugate gradients, and `Simplex.regression`.
+
+    Moving the vertices by D moves the fit of a pixel by a D. The pixel resists that only as far as
+    its abundances, which are uncertain by their covariance C, cannot make up for it. So the
+    information is the sum of w a^T (a D) (I - w V^T C V).
+    """
+    found = posterior.means
+    covariances = posterior.covariances
+    weighted = found * (weights * say)[:, None]
+    moments = weighted.T @ found + np.tensordot(weights * say, covariances, 1)
+    inverse = np.linalg.inv(moments)
+
+    def information(change: Array) -> Array:
+        moved = found @ change
+        absorbed = np.einsum("nij,nj->ni", covariances, moved @ vertices.T) @ vertices
+        resisted = weighted.T @ (moved - weights[:, None] * absorbed)
+        return np.asarray(resisted + _DAMPING * moments @ change)
+
+    step = np.zeros_like(vertices)
+    remainder = weighted.T @ z - moments @ vertices
+    direction = inverse @ remainder
+    size = np.vdot(remainder, direction)
+    for _ in range(_INNER_STEPS):
+        pushed = information(direction)
+        curvature = np.vdot(direction, pushed)
+        if not curvature > 1e-12 * size:
+            break
+        step += size / curvature * direction
+        remainder -= size / curvature * pushed
+        preconditioned = inverse @ remainder
+        new_size = np.vdot(remainder, preconditioned)
+        direction = preconditioned + new_size / size * direction
+        size = new_size
+    return step, inverse @ weighted.T
+
+
+def _learn_prior(prior: "Prior", memberships: Array) -> None:
+    """Move its weights towards the `memberships` (p, c) that the pixels show, in place.
+
+    The abundances sum to one, so the weights are not themselves what the prior expects. That is
+    the posterior of a pixel of which nothing else is known.
+    """
+    from edaa_kernels.cpu.posterior import flat_sites, refine_posterior
+
+    p = len(memberships)
+    sites = flat_sites(1, p)
+    for _ in range(_SWEEPS_FOR_PRIOR):
+        only_the_sum = refine_posterior(
+            np.full((p, p), _LEAST_LIFT), np.full((1, p), _LEAST_LIFT), np.ones(1), prior, sites
+        )
+    expected = only_the_sum.memberships[0]
+    weights = prior.weights * (memberships + _RARE) / (expected + _RARE)
+    prior.weights[:] = weights / weights.sum(axis=1, keepdims=True) + _RARE / 10
+
+
+def _say_by_distance(z: Array, say: Array, vertices: Array) -> Array:
+    """Pixels in the middle tell nothing of the faces, and a crowd there would pull them in."""
+    middle = vertices.mean(axis=0)
+    distances = squares(z - middle)
+    say = say * distances / (distances + _MIDDLE * squares(vertices - middle).mean())
+    return np.asarray(say / say.sum())
+
+
+def likeliest_simplex(z: Array, weights: Array, say: Array, start: Array) -> Simplex:
+    """From pixels z (N, r) whose noise has the variance 1 / `weights`, and vertices near it.
+
+    `say` (N,) is how much each pixel counts.
+    """
+    from edaa_kernels.cpu.posterior import Prior, flat_sites, refine_posterior
+
+    p = len(start)
+    size = np.sqrt(squares(start).max())
+    weights = weights.astype(np.float64)
+    say = _say_by_distance(z, say, start)
+    prior = Prior(_SCALES, np.full((p, len(_SCALES)), 1 / len(_SCALES)))
+    sites = flat_sites(len(z), p)
+
+    # A constant coordinate, far more precise than the others, holds the abundances to a sum of one.
+    lift = 10 * size**2 + _LEAST_LIFT
+
+    def posterior_under(vertices: Array) -> "Posterior":
+        gram = vertices @ vertices.T + lift
+        posterior = refine_posterior(gram, z @ vertices.T + lift, weights, prior, sites)
+        _learn_prior(prior, np.tensordot(say, posterior.memberships, 1))
+        return posterior
+
+    vertices = start
+    posterior_under(vertices)  # the first sweep only sets the sites
+    for _ in range(_MOST_STEPS):
+        posterior = posterior_under(vertices)
+        step, regression = _step(z, weights, say, vertices, posterior)
+        lengths = np.sqrt(squares(step))
+        radii = np.sqrt(squares(vertices - vertices.mean(axis=0)))
+        vertices = vertices + step * min(1, _LONGEST_STEP * (radii / (lengths + 1e-300)).min())
+        if lengths.max() < _TOLERANCE * radii.mean():
+            break
+    return Simplex(vertices, regression, posterior.means.max(axis=0))

@@ -1,0 +1,120 @@
+"""Warnings about the pixels that a model of endmembers does not explain, from a sample of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.words import count
+from .._model.explained import WIDEST_ANGLE
+from .._model.fit import Fit
+from .._model.layers import layers_of_spectra
+from .._run.executor import Place
+from .._scene.pixels import row_norms
+from .._scene.survey import Survey
+from .settings import Settings
+
+_MARKED = "marked in the map 'unexplained', and have their own row in the areas"
+
+
+def _how_many(chosen: Array, survey: Survey) -> str:
+    """`chosen` is true for some of the survey's spectra."""
+    of_all = f"of the {count(survey.valid, survey.noun)}"
+    if len(chosen) == survey.valid:
+        return f"{chosen.sum():,} {of_all}"
+    return f"about {max(chosen.mean(), 0.001):.1%} {of_all}"
+
+
+def _groups(fit: Fit, survey: Survey) -> str:
+    return "; ".join(
+        f"a group of {count(group.size, survey.noun)}, at {survey.place(group.pixels[0])}"
+        f"{' and elsewhere' if group.size > 1 else ''}, up to {group.degrees:.1f} degrees from any "
+        "mixture"
+        for group in fit.unexplained
+    )
+
+
+def _lit_warning(
+    fit: Fit, survey: Survey, settings: Settings, marked: Array, residuals: Array
+) -> str | None:
+    """`marked` is over all the survey's spectra, and `residuals` over the lit ones."""
+    if settings.unknown == 0 and marked.sum() > len(residuals) / 2:
+        return (
+            f"The known spectra do not fit the input: they leave a median residual of "
+            f"{np.median(residuals):.0f} degrees, so the shares mean little. Check that their "
+            "bands line up with the input's, and that no material is missing. In all, "
+            f"{_how_many(marked, survey)} are {_MARKED}."
+        )
+    sentences = []
+    if fit.unexplained:
+        sentences.append(f"No material explains {_groups(fit, survey)}.")
+    if marked.any():
+        sentences.append(
+            f"Over {WIDEST_ANGLE:g} degrees from any mixture: {_how_many(marked, survey)}. Such "
+            f"ones are {_MARKED}."
+        )
+    if not sentences:
+        return None
+    if not fit.unexplained:
+        sentences.insert(0, "No material explains some of the input.")
+    return " ".join([*sentences, f"Raise p above {fit.model.p} to give them one, or mask them."])
+
+
+def _dark_remark(fit: Fit, survey: Survey, took_part: bool, is_dark: Array, marks: Array) -> str:
+    darkness = fit.model.darkness
+    assert darkness is not None
+    is_empty = row_norms(survey.spectra[is_dark]) < darkness.noise_floor
+    what = "hold only noise" if is_empty.mean() > 1 / 2 else "are nearly black"
+    sentences = [
+        f"Too dark to fit: {_how_many(is_dark, survey)} {what}, at under "
+        f"{darkness.dark_floor / darkness.lit:.0%} of the usual brightness."
+    ]
+    if took_part:
+        sentences.append("They took part in the fit all the same, and may have spoilt it.")
+    else:
+        sentences.append("They took no part in the fit.")
+    if marks.any():
+        which = "They" if marks.all() else "Those that no mixture explains"
+        sentences.append(f"{which} are {_MARKED}.")
+    if took_part:
+        sentences.append("A mask or min_brightness (--min-brightness) leaves them out.")
+    else:
+        sentences.append("If they hold a material to be found, use keep_dark=True (--keep-dark).")
+    return " ".join(sentences)
+
+
+def with_unexplained(
+    fit: Fit, survey: Survey, n_fitted: int, settings: Settings, place: Place
+) -> Fit:
+    """The fit, with a warning of lit pixels before its others, and one of dark pixels after them.
+
+    `survey` is of all the pixels, of which `n_fitted` could take part in the fit.
+    """
+    darkness = fit.model.darkness
+    if darkness is None:
+        return fit
+    layers = ["unexplained", "residual"]
+    maps = layers_of_spectra(survey.spectra, fit.model, layers, settings.backend, place)
+    marks = maps["unexplained"][:, 0] == 1
+    residuals = maps["residual"][:, 0]
+    is_dark = row_norms(survey.spectra) < darkness.dark_floor
+    warnings = list(fit.warnings)
+    notes = list(fit.notes)
+    of_lit = _lit_warning(fit, survey, settings, marks & ~is_dark, residuals[~is_dark])
+    if of_lit and settings.method == "edaa" and warnings:
+        notes.append(of_lit)  # runs that are in doubt would leave such pixels in any scene
+    elif of_lit:
+        warnings.insert(0, of_lit)
+
+    took_part = n_fitted == survey.valid
+    if marks[is_dark].any():
+        warnings.append(_dark_remark(fit, survey, took_part, is_dark, marks[is_dark]))
+    elif is_dark.any() and not took_part:
+        notes.append(_dark_remark(fit, survey, took_part, is_dark, marks[is_dark]))
+    elif not took_part:  # too few for the sample to hold one
+        warnings.append(
+            f"Too dark to fit: {count(survey.valid - n_fitted, survey.noun)} took no part. Those "
+            f"that no mixture explains are {_MARKED}."
+        )
+    return replace(fit, warnings=tuple(warnings), notes=tuple(notes))

@@ -1,0 +1,98 @@
+"""What a whole pass over a scene shows: its mean shares, and how well the model suits it."""
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from .._base.words import count
+from .._scene.scene import Scene
+from .layers import BlockMaps
+from .model import Model
+
+# A scene is unlike the fitted one if its median residual is this many times as large, and a degree
+# more, or if its brightness differs by the second factor. Season and sun change both by less.
+_WORSE_RESIDUAL = 2.0
+_OTHER_BRIGHTNESS = 3.0
+
+
+def unexplained_warning(model: Model, how_many: str, scene: Scene) -> str:
+    said = (
+        f"No mixture of the materials explains {how_many} of {scene._name}. They may hold another "
+        "material, or only noise."
+    )
+    if model.classes is not None:
+        said = (
+            f"No mixture of the library explains {how_many} of {scene._name}. They may hold a "
+            "class that it lacks, or cloud."
+        )
+    return (
+        f"{said} Their fractions mean little: they are marked in the map 'unexplained', and have "
+        "their own row in the areas."
+    )
+
+
+def _sums(norms: Array, residuals: Array) -> Array:
+    """Of some pixels: their number, and their norms and residuals, as if all were the median."""
+    if not len(norms):
+        return np.zeros(3)
+    return np.asarray(len(norms) * np.array([1, np.median(norms), np.median(residuals)], float))
+
+
+class Judge:
+    """Is given the blocks of a scene one by one. Each must have the `layers`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.layers = ("abundances", "residual", "unexplained")
+        self.valid = 0
+        self._unexplained = 0
+        self._share_sums = np.zeros(model.p)
+        self._of_all = np.zeros(3)
+        self._of_lit = np.zeros(3)
+
+    def add(self, maps: BlockMaps) -> None:
+        is_valid = ~np.isnan(maps.layers["unexplained"][:, 0])
+        shares, residuals, marks = (maps.layers[name][is_valid] for name in self.layers)
+        self.valid += len(marks)
+        self._unexplained += int(marks.sum(dtype=float))
+        if self.model.classes is not None:
+            shares = shares * (1 - marks)  # these are shares of cover, like the areas
+        self._share_sums += shares.sum(axis=0, dtype=float)
+
+        darkness = self.model.darkness
+        is_lit = maps.norms >= (0 if darkness is None else darkness.dark_floor)
+        self._of_all += _sums(maps.norms, residuals)
+        self._of_lit += _sums(maps.norms[is_lit], residuals[is_lit])
+
+    @property
+    def shares(self) -> Array:
+        return self._share_sums / self.valid
+
+    def _differences(self) -> list[str]:
+        """From the fitted scene. Dark pixels count only if there are no others."""
+        model = self.model
+        n_pixels, norm_sum, residual_sum = self._of_lit if self._of_lit[0] else self._of_all
+        found = []
+        ratio = norm_sum / n_pixels / (model.unit if model.darkness is None else model.darkness.lit)
+        if model.classes is None and not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
+            affected = "fractions and areas" if model.recipe.normalize else "all the maps"
+            found.append(
+                f"This scene is {ratio:.3g} times as bright as the fitted one. If it is in other "
+                f"units, convert it: {affected} depend on them."
+            )
+        residual = residual_sum / n_pixels
+        usual = model.usual_residual
+        if usual is not None and residual > _WORSE_RESIDUAL * usual + 1:
+            found.append(
+                f"The model fits this scene poorly: the median residual is {residual:.1f} degrees, "
+                f"against {usual:.1f} in the fitted scene. It may hold other materials, or be "
+                "calibrated differently."
+            )
+        return found
+
+    def warnings(self, scene: Scene, was_fitted: bool) -> tuple[str, ...]:
+        found = [] if was_fitted else self._differences()
+        if self._unexplained:
+            how_many = f"{self._unexplained:,} of the {count(self.valid, scene._noun)}"
+            found.append(unexplained_warning(self.model, how_many, scene))
+        return tuple(found)
