@@ -32,6 +32,7 @@ from .driver import Job, run_job
 from .result import Unmixing, load
 
 _MANIFEST, _VERSION = "campaign.json", 4
+_ONLY_IF_USED = ("mixing",)  # settings that are not recorded at their defaults
 _SCENE_FAULTS = (FormatError, OSError)
 
 
@@ -110,11 +111,12 @@ def _require_unchanged(before: Any, now: Any, axis: Axis) -> None:
     if version == 2 and both_have_known and has_gaps_between_bands(axis):
         # Version 2 resampled a library across those gaps, so its digest cannot be matched.
         before["settings"]["known"]["digest"] = now["settings"]["known"]["digest"]
-    if changed := [
-        k
-        for k, value in now["settings"].items()
-        if (before["settings"].get(k) or None) != (value or None)
-    ]:
+    changed = [
+        name
+        for name in now["settings"] | dict.fromkeys(_ONLY_IF_USED)
+        if (before["settings"].get(name) or None) != (now["settings"].get(name) or None)
+    ]
+    if changed:
         raise ValueError(
             f"Cannot resume: these settings changed: {', '.join(changed)}. {start_over}"
         )

@@ -65,6 +65,11 @@ def estimate_p(
     mask: Any = None,
     band_axis: int | None = None,
     min_brightness: float = 0.0,
+    keep_dark: bool = False,
+    mixing: str = "linear",
+    incidence: float | None = None,
+    emergence: float | None = None,
+    reflectance_scale: float | None = None,
     progress: Any = None,
     threads: int | None = None,
     client: Any = None,
@@ -75,7 +80,16 @@ def estimate_p(
     """
     max_p = whole_number("max_p", max_p, 2, MOST_MATERIALS)
     settings = Settings(
-        1, seed=seed, normalize=normalize, backend=backend, min_brightness=min_brightness
+        1,
+        seed=seed,
+        normalize=normalize,
+        backend=backend,
+        min_brightness=min_brightness,
+        keep_dark=keep_dark,
+        mixing=mixing,
+        incidence=incidence,
+        emergence=emergence,
+        reflectance_scale=reflectance_scale,
     )
     resources = Resources(settings.backend, threads, client, progress)
     scene = as_scene(X, mask, band_axis)

@@ -8,6 +8,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.angles import unit_rows
 from .._write.stored_maps import StoredMaps
 from .unmix import unmix
 
@@ -39,6 +40,11 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         method: str = "auto",
         despike: bool = False,
         baseline: bool = False,
+        keep_dark: bool = False,
+        mixing: str = "linear",
+        incidence: float | None = None,
+        emergence: float | None = None,
+        reflectance_scale: float | None = None,
         n_runs: int | None = None,
         n_iter: int = 100,
         a_steps: int = 5,
@@ -56,6 +62,11 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         self.method = method
         self.despike = despike
         self.baseline = baseline
+        self.keep_dark = keep_dark
+        self.mixing = mixing
+        self.incidence = incidence
+        self.emergence = emergence
+        self.reflectance_scale = reflectance_scale
         self.n_runs = n_runs
         self.n_iter = n_iter
         self.a_steps = a_steps
@@ -96,11 +107,16 @@ class EDAA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  #
         With `input_units` they are as bright as such a mixture of the fitted materials would be.
         """
         check_is_fitted(self)
-        X, spectra = check_array(X), self.result_.spectra.T
-        if not input_units:
+        X = check_array(X)
+        model = self.result_._fit.model
+        if not input_units and model.recipe.powder is None:
             return np.asarray(X @ self.components_)
-        fractions = X / self.result_._fit.model.brightness
-        return np.asarray(fractions / fractions.sum(axis=1, keepdims=True) @ spectra)
+        fractions = X / model.brightness
+        fractions /= fractions.sum(axis=1, keepdims=True)
+        spectra = model.as_measured(fractions @ model.mixing_spectra)
+        if not input_units and model.recipe.normalize:
+            spectra = unit_rows(spectra)
+        return model.on_all_bands(spectra).T
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the model, and not the samples that it was fitted on."""

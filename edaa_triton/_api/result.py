@@ -85,9 +85,12 @@ class Unmixing:
 
     @cached_property
     def endmembers(self) -> Array:
-        """E = XB as (bands, p), on the scale of the normalised pixels. Unused bands are NaN."""
+        """E = XB as (bands, p), on the scale of the normalised pixels. Unused bands are NaN.
+
+        For a powder they have the shape of reflectance, though they mix as albedo.
+        """
         model = self._fit.model
-        return model.on_all_bands(model.endmembers * model.recipe.scale)
+        return model.on_all_bands(model.reported_endmembers)
 
     @cached_property
     def spectra(self) -> Array:

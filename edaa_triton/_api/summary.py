@@ -42,11 +42,14 @@ def summary_lines(fit: Fit, maps: Maps) -> list[str]:
     model = fit.model
     kind = "material" if model.classes is None else "class"
     details = (_endmember_details if model.classes is None else _class_details)(fit, maps)
+    choice = fit.choice
+    if (powder := model.recipe.powder) is not None:
+        choice += f", on albedo (light at {powder.incidence:g} deg, view at {powder.emergence:g})"
     width = max(map(len, fit.names))
     return [
         f"Unmixing of {dimensions(maps.grid)} pixels and {count(len(model.recipe.bands), 'band')} "
         f"into {count(model.p, kind)}",
-        f"  {fit.choice}, back end {fit.backend}",
+        f"  {choice}, back end {fit.backend}",
         *(f"  {name:<{width}}  {said}" for name, said in zip(fit.names, details, strict=True)),
         *(f"  note: {note}" for note in fit.notes_for(maps)),
     ]

@@ -33,6 +33,10 @@ def unmix(
     known: Any = None,
     classes: Any = None,
     by: str | None = None,
+    mixing: str = "linear",
+    incidence: float | None = None,
+    emergence: float | None = None,
+    reflectance_scale: float | None = None,
     despike: bool = False,
     baseline: bool = False,
     wavelengths: Any = None,
@@ -75,6 +79,12 @@ def unmix(
             of those; a library with a column of classes, or its file; a folder with a folder for
             each class; a file of labelled points or polygons; or a raster or an array of labels.
         by: The column that holds the classes, if the file has several that could.
+        mixing: "linear" for materials that lie side by side, and for solutions. "intimate" for
+            powders, whose reflectance is unmixed as single-scattering albedo. The fractions are
+            then shares of the grains' cross-section, and not of their mass.
+        incidence: For a powder, the light's angle from the surface's normal: 30 degrees by default.
+        emergence: For a powder, the view's angle from the normal: 0 degrees by default.
+        reflectance_scale: For a powder, the value that means a reflectance of 1, if it is not 1.
         despike: Take cosmic-ray spikes, of up to three bands, out of every spectrum.
         baseline: Take a smooth baseline, such as fluorescence, from under the peaks.
         wavelengths: One for each band, or (first, last) if they are evenly spaced, or a file.
@@ -136,6 +146,10 @@ def unmix(
         starts=starts,
         known=known,
         classes=classes,
+        mixing=mixing,
+        incidence=incidence,
+        emergence=emergence,
+        reflectance_scale=reflectance_scale,
         despike=despike,
         baseline=baseline,
     )

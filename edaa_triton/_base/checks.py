@@ -1,6 +1,7 @@
 """Checks of arguments, whose errors say what was expected."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,13 +39,26 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def share(name: str, value: Any) -> float:
-    message = f"{name} must be a number from 0 to below 1, not {value!r}."
+def _real_number(name: str, value: Any, expected: str, suits: Callable[[float], bool]) -> float:
+    message = f"{name} must be {expected}, not {value!r}."
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
-    if not 0 <= float(value) < 1:
+    if not suits(float(value)):
         raise ValueError(message)
     return float(value)
+
+
+def share(name: str, value: Any) -> float:
+    return _real_number(name, value, "a number from 0 to below 1", lambda x: 0 <= x < 1)
+
+
+def positive(name: str, value: Any) -> float:
+    return _real_number(name, value, "a number above 0", lambda x: 0 < x < np.inf)
+
+
+def zenith_angle(name: str, value: Any) -> float:
+    expected = "an angle from the surface's normal, from 0 to below 90 degrees"
+    return _real_number(name, value, expected, lambda x: 0 <= x < 90)
 
 
 def require_few_bands(bands: int, name: str) -> None:

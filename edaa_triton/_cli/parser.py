@@ -27,6 +27,7 @@ _EXAMPLES = {
   edaa unmix scene.tif --known library.sli --regions fields.gpkg -o out/
   edaa unmix scene.tif --classes library.sli --by level_2 -o out/
   edaa unmix raman.csv -p 3 --method cone --despike --baseline --fractions -o out/
+  edaa unmix powders.csv -p 3 --mixing intimate --fractions -o out/
   edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
   edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
   edaa unmix granules/*.nc -p 6 -o out/ --scheduler tcp://127.0.0.1:8786 --resume""",
@@ -197,6 +198,20 @@ def _method(parser: argparse.ArgumentParser) -> None:
         help="leave out pixels darker than this share of the median pixel",
     )
     add("--keep-dark", action="store_true", help="look for materials in nearly black pixels too")
+    group = parser.add_argument_group("powders")
+    add(
+        "--mixing",
+        choices=("linear", "intimate"),
+        help="intimate unmixes the reflectance of a powder as albedo (default linear)",
+    )
+    add("--incidence", type=float, metavar="DEG", help="of the light, from the normal (default 30)")
+    add("--emergence", type=float, metavar="DEG", help="of the view, from the normal (default 0)")
+    add(
+        "--reflectance-scale",
+        type=float,
+        metavar="VALUE",
+        help="the value that means a reflectance of 1, such as 100 (default 1)",
+    )
     group = parser.add_argument_group("the paper's method", "Any of these means --method edaa.")
     add(
         "--ensemble",

@@ -29,7 +29,7 @@ _FEWEST_EMPTY = 0.01
 _UNSAMPLED = 1.5
 
 
-def _noise_floor(norms: Array, shares: Array) -> float:
+def _noise_floor(spectra: Array, norms: Array, shares: Array) -> float:
     """The norm that best parts the pixels that are mostly noise from those above them, or 0.
 
     `shares` are the pixels' `noise_shares`.
@@ -43,6 +43,8 @@ def _noise_floor(norms: Array, shares: Array) -> float:
     brightest_empty = rising[n_empty - 1]
     if brightest_empty > _DIM * np.median(rising[n_empty:]):
         return 0.0
+    if np.median(noise_shares(spectra[order[:n_empty]])) < MOSTLY_NOISE:
+        return 0.0  # they share a spectrum, which is too faint to show among the others
     return float(min(_UNSAMPLED * brightest_empty, (brightest_empty + rising[n_empty]) / 2))
 
 
@@ -50,7 +52,7 @@ def find_darkness(spectra: Array) -> Darkness:
     """From an even sample (n, bands) of the valid pixels."""
     norms = row_norms(spectra)
     shares = noise_shares(spectra)
-    noise_floor = _noise_floor(norms, shares)
+    noise_floor = _noise_floor(spectra, norms, shares)
 
     with_signal = norms[norms >= noise_floor]
     surely_lit = np.quantile(with_signal, _SURELY_LIT, method="lower")

@@ -15,12 +15,13 @@ from .._base.checks import MOST_MATERIALS
 from .._base.words import listing
 from .._read.places import pixels_at, spectra_at
 from .._scene.arrays import as_array
+from .._scene.class_spectra import FROM_SCENE
 from .._scene.cleaning import without_baseline
 from .._scene.library import library_on_bands
 from .._scene.pixels import row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey
-from .._scene.units import rescaling_note
+from .._scene.units import library_albedo, rescaling_note
 
 USE_CLASSES = "For many spectra of each material, use classes= (--classes)."
 
@@ -52,12 +53,18 @@ class Known:
 
         Libraries come as reflectance, percent or counts of 1/10,000: all powers of 100 apart.
         """
-        spectra = without_baseline(self.spectra[:, survey.recipe.bands], survey.recipe.baseline)
-        norms, notes = row_norms(spectra), []
+        recipe = survey.recipe
+        spectra = without_baseline(self.spectra[:, recipe.bands], recipe.baseline)
+        norms = row_norms(spectra)
         if not norms.all():
             raise ValueError(
                 f"Known spectrum {norms.argmin() + 1} is zero in every band that is used."
             )
+        if recipe.powder is not None:
+            sources = np.array([source or FROM_SCENE for source in self.sources])
+            return library_albedo(spectra, sources, recipe.powder)
+
+        notes = []
         for source in dict.fromkeys(filter(None, self.sources)):
             mine = np.array(self.sources) == source
             factor = 100.0 ** np.round(np.log10(np.median(survey.norms) / norms[mine].mean()) / 2)

@@ -15,6 +15,7 @@ from .._scene.library import on_covered_bands
 from .._scene.pixels import Recipe, any_faulty, left_out, reasons, row_norms
 from .._scene.scene import Scene
 from .._scene.survey import Survey, survey_pixels, with_enough_spectra
+from .._scene.units import require_reflectance
 from .darkness import find_darkness
 from .known import USE_CLASSES
 from .noise import wild_bands
@@ -171,8 +172,11 @@ def survey_scenes(
     survey = survey_pixels(scenes, recipe, executor, None if settings.despike else sums)
     _require_pixels(survey, settings.unknown or 1)
     survey = _without_wild_bands(with_enough_spectra(survey, executor), settings, executor)
-    if settings.min_brightness or settings.baseline:
-        recipe = replace(survey.recipe, floor=_brightness_floor(survey, settings.min_brightness))
+    if settings.min_brightness or settings.baseline or settings.powder:
+        floor = _brightness_floor(survey, settings.min_brightness)
+        recipe = replace(survey.recipe, floor=floor, powder=settings.powder)
+        for scene in scenes:
+            require_reflectance(scene, recipe, executor)
         if settings.baseline:
             recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
         survey = _resurveyed(survey, recipe, settings, executor)

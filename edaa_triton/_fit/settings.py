@@ -8,10 +8,11 @@ import numpy as np
 
 from edaa_kernels.contract import GivenStarts, Schedule
 
-from .._base.checks import MOST_MATERIALS, flag, one_of, share, whole_number
+from .._base.checks import MOST_MATERIALS, flag, one_of, positive, share, whole_number, zenith_angle
 from .._base.errors import BackendError
 from .._run.backends import NO_TRITON_FOR_CLASSES
 from .._scene.class_spectra import ClassSpectra
+from .._scene.powder import USUAL_EMERGENCE, USUAL_INCIDENCE, Powder
 from .known import Known
 
 SAMPLE_ABOVE = 200_000
@@ -19,6 +20,11 @@ SAMPLE_SIZE = 100_000
 BACKENDS = ("auto", "cpu", "triton", "reference")
 COHERENCES = ("correlation", "dot")
 ENSEMBLE_RUNS = {"paper": 50, "consensus": 150}
+_POWDER_DEFAULTS = {
+    "incidence": USUAL_INCIDENCE,
+    "emergence": USUAL_EMERGENCE,
+    "reflectance_scale": 1.0,
+}
 
 
 class _Unset:
@@ -76,6 +82,10 @@ class Settings:
     despike: bool = False
     baseline: bool = False
     keep_dark: bool = False
+    mixing: str = "linear"
+    incidence: float | None = None  # these three are set for intimate mixing, and only then
+    emergence: float | None = None
+    reflectance_scale: float | None = None
     known: Known | None = None
     classes: ClassSpectra | None = None
     starts: Any = None  # (U, gamma), and once checked GivenStarts
@@ -83,6 +93,7 @@ class Settings:
     def __post_init__(self) -> None:
         self.p = whole_number("p", self.p, 1, MOST_MATERIALS)
         self._choose_method()
+        self._check_mixing()
         self.ensemble = one_of("ensemble", self.ensemble, tuple(ENSEMBLE_RUNS))
         if self.starts is not None and not isinstance(self.starts, GivenStarts):
             self.starts = _checked_starts(self.starts, self.p)
@@ -103,6 +114,23 @@ class Settings:
         for name in ("rank", "coherence", "ensemble", "sample"):
             if isinstance(value := getattr(self, name), _Unset):
                 setattr(self, name, str.__str__(value))
+
+    def _check_mixing(self) -> None:
+        self.mixing = one_of("mixing", self.mixing, ("linear", "intimate"))
+        given = [name for name in _POWDER_DEFAULTS if getattr(self, name) is not None]
+        if self.mixing == "linear":
+            if given:
+                raise ValueError(f"{given[0]} is for powders, and needs mixing='intimate'.")
+            return
+        if self.baseline is True:
+            raise ValueError(
+                "mixing='intimate' needs reflectance, which spectra without their baseline no "
+                "longer are. Leave out one of the two."
+            )
+        for name, default in _POWDER_DEFAULTS.items():
+            value = getattr(self, name) if name in given else default
+            check = positive if name == "reflectance_scale" else zenith_angle
+            setattr(self, name, check(name, value))
 
     def _choose_method(self) -> None:
         """Setting one of the paper's own options asks for the paper's method."""
@@ -163,6 +191,8 @@ class Settings:
     def record(self) -> dict[str, Any]:
         """For run.json and model.npz: the options that the method has."""
         unused = ("starts", *(PAPERS_OWN if self.method in ("cone", "classes") else ()))
+        if self.mixing == "linear":
+            unused += ("mixing", *_POWDER_DEFAULTS)
         record = {name: value for name, value in vars(self).items() if name not in unused}
         record["known"] = self.known and self.known.record()
         record["classes"] = self.classes and self.classes.record()
@@ -174,6 +204,12 @@ class Settings:
         if self.classes is not None:
             return 0
         return self.p - (len(self.known.names) if self.known else 0)
+
+    @property
+    def powder(self) -> Powder | None:
+        if self.incidence is None or self.emergence is None or self.reflectance_scale is None:
+            return None
+        return Powder(self.incidence, self.emergence, self.reflectance_scale)
 
     @property
     def leaves_out_dark(self) -> bool:

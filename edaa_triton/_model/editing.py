@@ -53,7 +53,7 @@ def grouped(parts: Fit, groups: Array) -> Fit:
     means = groups * (parts.shares + 1e-12)
     means /= means.sum(axis=1, keepdims=True)
     brightness = means @ parts.model.brightness
-    endmembers = means @ parts.model.spectra / brightness[:, None]
+    endmembers = means @ parts.model.mixing_spectra / brightness[:, None]
     return replace(
         parts,
         model=replace(

@@ -29,7 +29,7 @@ class Runs:
     """The l1 norm of the residual over the fitted pixels, or the cost of the cone search."""
     coherence: Array
     endmembers: Array
-    """(runs, bands, p), each run's materials in the order of its start."""
+    """(runs, bands, p), each run's materials in the order of its start. Of a powder, albedo."""
 
     def __len__(self) -> int:
         return len(self.gamma)

@@ -7,6 +7,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
+from .._base.angles import unit_rows
 from .._run.backends import Backend
 from .._scene.library import library_on_bands
 from .._scene.pixels import Pixels, Recipe
@@ -65,7 +66,7 @@ class Model:
     subspace: Subspace
     rule: EndmemberRule | ClassRule
     endmembers: Array  # (p, bands used), on the scale of prepared pixels
-    brightness: Array  # (p,): what turns each endmember into the input's units
+    brightness: Array  # (p,): what turns each endmember into the input's units, or into albedo
     area: AreaModel | None  # None for classes, whose rule gives the fractions
     usual_residual: float | None = None  # the median over the fitted pixels, in degrees
     darkness: Darkness | None = None  # None for classes, and in a model that marks no pixel
@@ -115,16 +116,33 @@ class Model:
         """For classes, to draw: the axis, and the lowest and highest values, in input units."""
         assert self.classes is not None
         parts = np.unique(self.classes.labels[self.class_of_spectra == material])
-        lowest, highest = self.classes.ranges[:, parts] * self.unit
+        lowest, highest = self.as_measured(self.classes.ranges[:, parts] * self.unit)
         limits = self.on_all_bands(np.array([lowest.min(axis=0), highest.max(axis=0)]))
         x, lower_line = self.axis.line(limits[:, 0])
         _, upper_line = self.axis.line(limits[:, 1])
         return x, lower_line, upper_line
 
     @property
+    def mixing_spectra(self) -> Array:
+        """(p, bands used), in the units in which they mix: the input's, or albedo for a powder."""
+        return np.asarray(self.endmembers * self.brightness[:, None])
+
+    def as_measured(self, spectra: Array) -> Array:
+        """From the units in which spectra mix to the input's."""
+        powder = self.recipe.powder
+        return spectra if powder is None else powder.reflectance(spectra)
+
+    @property
     def spectra(self) -> Array:
-        spectra: Array = self.endmembers * self.brightness[:, None]
-        return spectra
+        """(p, bands used), in the input's units."""
+        return self.as_measured(self.mixing_spectra)
+
+    @property
+    def reported_endmembers(self) -> Array:
+        """(p, bands used): the shapes of `spectra`, of norm 1 if the pixels were normalised."""
+        if self.recipe.powder is None:
+            return self.endmembers * self.recipe.scale
+        return unit_rows(self.spectra) if self.recipe.normalize else self.spectra
 
     def on_own_bands(self, library: Scene) -> Array:
         """A library's spectra as (spectra, bands used), NaN where it does not cover them."""

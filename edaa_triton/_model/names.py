@@ -184,7 +184,7 @@ def identify(
     theirs[whole] = without_baseline(theirs[whole], model.recipe.baseline)
     in_range = feature_bands(model.axis, feature_range)[bands]
     angles, distances = _distances(
-        x[order], model.endmembers[:, order], theirs[:, order], in_range[order]
+        x[order], model.reported_endmembers[:, order], theirs[:, order], in_range[order]
     )
     if np.isinf(angles).all():
         raise no_overlap(library, model.axis)

@@ -12,7 +12,7 @@ from .._scene.pixels import Recipe
 from .._scene.resample import line_up, resampling_matrix
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis
-from .._scene.units import ODD_RATIO, power_of_100, sampled_bright_norm
+from .._scene.units import ODD_RATIO, power_of_100, require_reflectance, sampled_bright_norm
 from .model import Model, Subspace
 
 MOST_MISSING = 0.1
@@ -70,7 +70,7 @@ def in_model_units(
 ) -> tuple[Recipe, tuple[str, ...]]:
     """Classes are told apart by brightness too, so a scene must be in the units of the library."""
     rule = model.classes
-    if rule is None:
+    if rule is None or recipe.powder is not None:
         return recipe, ()
     norm = sampled_bright_norm(scene, recipe, executor)
     if norm is None or 1 / ODD_RATIO < norm / rule.scene_norm < ODD_RATIO:
@@ -96,6 +96,7 @@ def in_model_units(
 def recipe_for(scene: Scene, model: Model, executor: Local) -> tuple[Recipe, tuple[str, ...]]:
     """The model's recipe for another scene, and any warnings about that."""
     recipe, about_bands = _on_its_bands(scene, model, executor)
+    require_reflectance(scene, recipe, executor)
     recipe, about_units = in_model_units(scene, model, recipe, executor)
     return recipe, (*about_bands, *about_units)
 

@@ -12,6 +12,7 @@ from edaa_kernels.contract import Array
 from .._base.angles import squares
 from .blocks import Block, Coding
 from .cleaning import despiked, without_baseline
+from .powder import Powder
 
 VALID, MASKED, FILLED, NOT_FINITE, ZERO, DARK = range(6)
 
@@ -37,12 +38,13 @@ class Recipe:
     present: Array | None = None  # for a scene that lacks some of a model's bands: which it has
     fill: Array | None = None  # (present, missing): the missing ones, or all, from the others
     factor: float = 1.0  # for a scene in other units than a model of classes
+    powder: Powder | None = None  # if the pixels are turned from reflectance into albedo
     dark_floor: float = 0.0  # on the norm after cleaning. It holds only while a model is fitted.
 
 
 class Pixels(NamedTuple):
     status: Array  # of every pixel of the piece
-    values: Array  # (valid pixels, bands), in the input's units
+    values: Array  # (valid pixels, bands), in the input's units, or for a powder as albedo
     norms: Array
 
     def prepared(self, recipe: Recipe) -> Array:
@@ -73,6 +75,15 @@ def _on_model_bands(known: Array, recipe: Recipe) -> Array:
     return values
 
 
+def cleaned(values: Array, recipe: Recipe) -> Array:
+    """Spectra (n, the recipe's bands) as the model takes them. It may be `values` itself."""
+    if recipe.despike:
+        values = despiked(values)
+    if recipe.powder is not None:
+        values = recipe.powder.albedo(values)
+    return without_baseline(_on_model_bands(values, recipe), recipe.baseline)
+
+
 def _without(pixels: Pixels, dropped: Array, why: int) -> Pixels:
     """`dropped` is true for those valid pixels that get the status `why` instead."""
     if not dropped.any():
@@ -100,9 +111,9 @@ def classify(
     status[~wanted] = MASKED
     if status.any():
         values, norms = values[status == VALID], norms[status == VALID]
-    if recipe.despike or recipe.fill is not None or recipe.baseline is not None:
-        values = _on_model_bands(despiked(values) if recipe.despike else values, recipe)
-        values = without_baseline(values, recipe.baseline)
+    changed = cleaned(values, recipe)
+    if changed is not values:
+        values = changed
         norms = row_norms(values)
     pixels = Pixels(status, values, norms)
     pixels = _without(pixels, pixels.norms == 0, ZERO)  # it was nothing but a spike or a baseline

@@ -1,8 +1,9 @@
-"""Telling the units of a class library from those of a scene.
+"""Telling the units of a library from those of a scene.
 
 Reflectance comes as a fraction, in percent or in counts of 1/10,000: all powers of 100 apart.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,9 @@ from edaa_kernels.contract import Array
 
 from .._run.executor import Local
 from .blocks import Block
+from .class_spectra import FROM_SCENE
 from .pixels import Recipe, block_pixels
+from .powder import Powder
 from .scene import Scene
 
 HIGHEST_FRACTION = 1.5
@@ -34,10 +37,23 @@ _LEAST_PEAK = 0.02
 # Units differ by a factor of 100, so a small sample of a scene is enough to tell them.
 _BLOCKS_SAMPLED = 8
 _NORMS_PER_BLOCK = 10_000
+_SPECTRA_PER_BLOCK = 250
 
 
 def bright_norm(norms: Array) -> float:
     return float(np.quantile(norms, _BRIGHT_QUANTILE))
+
+
+def _sampled(
+    of_block: Callable[[Block, Recipe], Array], scene: Scene, recipe: Recipe, executor: Local
+) -> Array:
+    """From a few blocks, or from all if those have no valid pixel."""
+    blocks = scene._blocks()
+    for step in (1 + len(blocks) // _BLOCKS_SAMPLED, 1):
+        found = np.concatenate(list(executor.map(of_block, blocks[::step], recipe)))
+        if found.size:
+            break
+    return found
 
 
 def _some_norms(block: Block, recipe: Recipe) -> Array:
@@ -46,14 +62,9 @@ def _some_norms(block: Block, recipe: Recipe) -> Array:
 
 
 def sampled_bright_norm(scene: Scene, recipe: Recipe, executor: Local) -> float | None:
-    """From a few blocks, or from all if those are empty. None if no pixel is valid."""
-    blocks = scene._blocks()
-    for step in (1 + len(blocks) // _BLOCKS_SAMPLED, 1):
-        parts = executor.map(_some_norms, blocks[::step], replace(recipe, floor=0.0))
-        norms = np.concatenate(list(parts))
-        if norms.size:
-            return bright_norm(norms)
-    return None
+    """None if no pixel is valid."""
+    norms = _sampled(_some_norms, scene, replace(recipe, floor=0.0), executor)
+    return bright_norm(norms) if norms.size else None
 
 
 def power_of_100(scene_norm: float, library_norm: float, library_peak: float, bands: int) -> float:
@@ -76,3 +87,46 @@ def rescaling_note(source: str, factor: float) -> str:
         f"The spectra of {source} are in other units than the scene, and were multiplied by "
         f"{factor:g}."
     )
+
+
+def _library_scale(spectra: Array, scene_scale: float) -> float:
+    """The value that means a reflectance of 1: the scene's if that suits, or else a usual one."""
+    peak = np.quantile(spectra.max(axis=1), 0.9, method="lower")
+    for scale in (scene_scale, 1.0, 100.0, 10_000.0):
+        if HIGHEST_FRACTION / 100 < peak / scale <= HIGHEST_FRACTION:
+            return scale
+    return scene_scale
+
+
+def library_albedo(spectra: Array, sources: Array, powder: Powder) -> tuple[Array, list[str]]:
+    """Spectra (n, bands used) of a powder's materials as albedo, with notes on their units.
+
+    `sources` (n,) names each one's library, or is FROM_SCENE.
+    """
+    albedo = np.empty_like(spectra)
+    notes = []
+    for source in dict.fromkeys(sources.tolist()):
+        own = sources == source
+        theirs = powder
+        if source != FROM_SCENE:
+            theirs = replace(powder, scale=_library_scale(spectra[own], powder.scale))
+            theirs.require_reflectance(spectra[own], source)
+        if theirs.scale != powder.scale:
+            notes.append(rescaling_note(source, powder.scale / theirs.scale))
+        albedo[own] = theirs.albedo(spectra[own])
+    return albedo, notes
+
+
+def _some_values(block: Block, recipe: Recipe) -> Array:
+    values = np.concatenate([pixels.values for _, pixels in block_pixels(block, recipe)])
+    return values[:: 1 + len(values) // _SPECTRA_PER_BLOCK]
+
+
+def require_reflectance(scene: Scene, recipe: Recipe, executor: Local) -> None:
+    """If the recipe is a powder's."""
+    if recipe.powder is None:
+        return
+    as_given = Recipe(recipe.bands, floor=recipe.floor, despike=recipe.despike)
+    values = _sampled(_some_values, scene, as_given, executor)
+    if values.size:
+        recipe.powder.require_reflectance(values, scene._name)

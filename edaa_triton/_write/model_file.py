@@ -24,6 +24,7 @@ from .._model.replay import Replay
 from .._read.containers import npz_container
 from .._read.cubes import blaming
 from .._scene.pixels import Recipe
+from .._scene.powder import Powder
 from .._scene.spectral_axis import Axis
 from .stored_maps import StoredMaps
 
@@ -38,10 +39,11 @@ _VERSION_1: dict[str, Any] = {  # what such a file means by the keys that it lac
         "despike": False,
         "units_guessed": True,
     },
-    **dict.fromkeys(("usual_residual", "given_names", "scene_shares", "darkness")),
+    **dict.fromkeys(("usual_residual", "given_names", "scene_shares", "darkness", "powder")),
 }
 _RUN_ARRAYS = ("gamma", "fit", "coherence", "endmembers")
 _FIT_ARRAYS = ("members", "endmember_spread", "shares", "pixel_numbers", "weights")
+_POWDER = ("incidence", "emergence", "scale")
 _DARKNESS = ("noise", "noise_floor", "dark_floor", "lit")
 _FIT_VALUES = ("backend", "timings", "settings")
 
@@ -71,6 +73,7 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **{"n_bands": model.axis.n_bands, "wavelength_units": model.axis.units},
         "method": model.rule.method,
         **{"units_guessed": model.axis.guessed, "usual_residual": model.usual_residual},
+        "powder": model.recipe.powder and _of(model.recipe.powder, *_POWDER),
         "darkness": model.darkness and _of(model.darkness, *_DARKNESS),
         "scene_shares": maps.shares,
         "scene_warnings": maps.warnings,
@@ -117,6 +120,7 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
             values["scale"],
             values["despike"],
             arrays.get("baseline"),
+            powder=values["powder"] and Powder(**values["powder"]),
         ),
         subspace=subspace,
         rule=_RULES[values["method"]].restored(arrays, values, subspace),

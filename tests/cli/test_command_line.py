@@ -74,7 +74,8 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
         "baseline": False,
         "keep_dark": False,
     }
-    assert {*options, *defaults, "p", "normalize", "starts"} == {
+    of_powders = {"mixing", "incidence", "emergence", "reflectance_scale"}
+    assert {*options, *defaults, *of_powders, "p", "normalize", "starts"} == {
         field.name for field in dataclasses.fields(Settings)
     }
     flags = [

@@ -31,7 +31,7 @@ def with_dark_rows(kind):
         cube[:28] = NOISE * np.abs(rng.standard_normal(cube[:28].shape))
         return cube, 28
     spiky = np.exp(-np.arange(60) / 8) * rng.lognormal(0, 1, 60)
-    cube[:3] = 0.02 * cube.mean() * (spiky + 0.01 * rng.standard_normal(cube[:3].shape))
+    cube[:3] = 0.08 * cube.mean() * (spiky + 0.01 * rng.standard_normal(cube[:3].shape))
     return cube, 3
 
 

@@ -90,13 +90,16 @@ def _try(classes: ClassSpectra, pixels: _Pixels, seed: int, backend: Backend) ->
 
 
 def _at_best_scale(
-    classes: ClassSpectra, pixels: _Pixels, scene_norm: float, seed: int, backend: Backend
+    classes: ClassSpectra, pixels: _Pixels, scene_norm: float, settings: Settings, backend: Backend
 ) -> tuple[_Trial, list[str]]:
     """The trial of the library as it is, or rescaled if the scene shows that it should be.
 
     A dark scene may be a lake, or land in other units. The residual tells which.
     """
+    seed = settings.seed
     as_given = _try(classes, pixels, seed, backend)
+    if settings.powder is not None:
+        return as_given, []  # albedo has no units
     factor = scene_norm / (_USUAL_RATIO * as_given.rule.unit)
     if 1 / ODD_RATIO < factor < ODD_RATIO or FROM_SCENE in classes.sources:
         return as_given, []
@@ -170,7 +173,7 @@ def fit_classes(survey: Survey, settings: Settings, executor: Local, progress: P
     backend = backend_for(settings.backend, ClassRule.method, place)
     with single_threaded_blas(), announcing_compilation(place):
         classes = like_the_pixels(settings.classes, survey.recipe, scene_norm)
-        trial, scale_warnings = _at_best_scale(classes, pixels, scene_norm, settings.seed, backend)
+        trial, scale_warnings = _at_best_scale(classes, pixels, scene_norm, settings, backend)
         trial = trial._replace(rule=replace(trial.rule, scene_norm=scene_norm))
         confusions = confusion_warnings(trial.rule, classes.names, backend)
         fit = _fit_of(trial, survey, pixels.subspace, settings)

@@ -14,7 +14,7 @@ from ..._base.words import count, listing
 from ..._scene.class_spectra import FROM_SCENE, ClassSpectra
 from ..._scene.cleaning import despiked, without_baseline
 from ..._scene.pixels import Recipe, row_norms
-from ..._scene.units import HIGHEST_FRACTION, power_of_100, rescaling_note
+from ..._scene.units import HIGHEST_FRACTION, library_albedo, power_of_100, rescaling_note
 
 # Water is seldom darker than this share of land. A library that is may be in smaller units.
 _DARKEST_CLASS = 1 / 40
@@ -119,6 +119,9 @@ def like_the_pixels(classes: ClassSpectra, recipe: Recipe, scene_norm: float) ->
     lost = [name for name in classes.names if name not in kept.names]
     if lost:
         raise ValueError(f"The spectra of {listing(lost)} are zero in every band that is used.")
+    if recipe.powder is not None:
+        albedo, notes = library_albedo(kept.spectra, kept.sources, recipe.powder)
+        return replace(kept, spectra=albedo, notes=(*kept.notes, *notes))
     if _libraries(kept):
         kept = _in_scene_units(_in_one_unit(kept), scene_norm)
     return _without_wild_spectra(kept, scene_norm)

@@ -1,6 +1,7 @@
 """report.html: one file with nothing to fetch. It is whole even without its script."""
 
 import json
+from dataclasses import asdict
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -92,6 +93,7 @@ def _series(fit: Fit, probes: Probes, chosen: Lattice, scene: Scene) -> list[dic
     shown = (down % step == 0) & (across % step == 0)
     pixels, draw, found = np.array(probes.spectra)[shown], _Panels(scene._tabular, step), []
     pixels = unit_rows(pixels) if model.recipe.normalize else pixels / model.recipe.scale
+    y_title = "normalised" if model.recipe.powder is None else "normalised albedo"
     for spectra in fit.series:
         shares = exact_shares(spectra[None], (spectra @ pixels.T)[None], model.recipe.normalize)[0]
         maps = np.full((-(-rows // step), -(-columns // step), len(spectra)), np.nan)
@@ -101,7 +103,7 @@ def _series(fit: Fit, probes: Probes, chosen: Lattice, scene: Scene) -> list[dic
                 "p": len(spectra),
                 "step": step,
                 "chart": charts.spectra_chart(
-                    model.axis, model.on_all_bands(spectra), range(len(spectra)), "normalised"
+                    model.axis, model.on_all_bands(spectra), range(len(spectra)), y_title
                 ),
                 "maps": [
                     draw(maps[..., j], f"Material {j + 1}", c)
@@ -208,6 +210,7 @@ def _script_data(fit: Fit, scene: Scene, probes: Probes, chosen: Lattice) -> Any
         "order": order,
         "xTitle": model.axis.title,
         "unit": model.unit,
+        "powder": model.recipe.powder and asdict(model.recipe.powder),
         "spectra": model.spectra,
         "basis": fit_basis(model),
         "library": _library(model),

@@ -84,6 +84,18 @@ let chosen = null;
 let curves = [];
 let libraryCurves = [];
 
+// From multiples of data.unit to the input's units. A powder's spectra are kept as albedo.
+function asMeasured(line) {
+  if (!data.powder) return line.map((value) => value * data.unit);
+  const { incidence, emergence, scale } = data.powder;
+  const [mu0, mu] = [incidence, emergence].map((angle) => Math.cos((angle * Math.PI) / 180));
+  return line.map((value) => {
+    const albedo = Math.min(Math.abs(value * data.unit), 1);
+    const g = Math.sqrt(1 - albedo);
+    return (Math.sign(value) * scale * albedo) / ((1 + 2 * mu0 * g) * (1 + 2 * mu * g));
+  });
+}
+
 function drawCurves() {
   const drawn = [...libraryCurves, ...curves];
   const values = drawn.flatMap(([, line]) => line);
@@ -134,7 +146,7 @@ function listLibrary(index) {
     const name = data.library.names[spectrum] + (alike ? ` and ${alike} like it` : "");
     add(namedRow(table, name, colour), "td", "", percent(kept.drawnShares[at]));
     others -= kept.drawnShares[at];
-    libraryCurves.push([name, data.library.spectra[spectrum].map((value) => value * data.unit), colour, "library"]);
+    libraryCurves.push([name, asMeasured(data.library.spectra[spectrum]), colour, "library"]);
   }
   if (others >= 0.0005) add(namedRow(table, "others", "none"), "td", "", percent(others));
 }
@@ -197,10 +209,12 @@ function choose(row, column, clicked = false) {
 
   const coefficients = coefficientsOf(index);
   const mixed = (band) => data.basis.reduce((sum, row, k) => sum + coefficients[k] * row[band], 0);
-  const fit = data.basis[0].map((_, band) => data.unit * mixed(band));
-  const rest = fit.map((_, band) => data.unit * kept.quantum[index] * kept.rest[index * bands + band]);
+  const mixture = data.basis[0].map((_, band) => mixed(band));
+  const fit = asMeasured(mixture);
+  const measured = asMeasured(mixture.map((value, band) => value + kept.quantum[index] * kept.rest[index * bands + band]));
+  const rest = measured.map((value, band) => value - fit[band]);
   curves = [
-    ["measured", fit.map((value, band) => value + rest[band]), "#1f2933", "line"],
+    ["measured", measured, "#1f2933", "line"],
     ["fit", fit, "#d55e00", "reference"],
     ["residual", rest, "#0072b2", "line"],
   ];
