@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._api.unmix import unmix
     from ._model.fit import Runs
     from ._model.names import Match
+    from ._model.validation import Validation
     from ._read.read import read
     from ._scene.georeference import Georeference
     from ._scene.scene import Scene
@@ -31,6 +32,7 @@ __all__ = [
     "Uncertainty",
     "Unmixing",
     "UnmixingWarning",
+    "Validation",
     "__version__",
     "estimate_p",
     "fcls",
@@ -53,6 +55,7 @@ _HOMES = {
     "Scene": "_scene.scene",
     "Uncertainty": "_api.result",
     "Unmixing": "_api.result",
+    "Validation": "_model.validation",
     "estimate_p": "_api.estimate",
     "fcls": "_api.baselines",
     "load": "_api.result",

@@ -11,6 +11,7 @@ from .._fit.count import count_materials
 from .._fit.darkness import find_darkness
 from .._fit.methods import METHODS
 from .._fit.prepare import lit_pixels, require_enough, survey_scenes
+from .._fit.references.method import calibrated
 from .._fit.rests_on import rests_on
 from .._fit.settings import Settings
 from .._fit.unexplained import with_unexplained
@@ -70,16 +71,13 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
             survey, settings.but(backend=resources.backend), executor, told
         )
 
-    model = replace(fit.model, recipe=replace(survey.recipe, dark_floor=0.0))
-    if model.classes is None:
-        model = replace(model, darkness=darkness)
-    fit = with_unexplained(
-        replace(fit, model=model),
-        whole,
-        survey.valid,
-        settings.but(backend=resources.backend),
-        Place(1, executor.place.announce),
-    )
+    # The dark pixels are mapped like any others.
+    fit = replace(fit, model=replace(fit.model, recipe=replace(survey.recipe, dark_floor=0.0)))
+    here = Place(1, executor.place.announce)
+    if settings.references is not None:
+        fit = calibrated(fit, whole, settings, here)
+    elif settings.classes is None:
+        fit = with_unexplained(fit, darkness, whole, survey.valid, settings, here)
     fit = replace(
         fit,
         backend=backend,

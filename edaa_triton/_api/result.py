@@ -16,11 +16,12 @@ from edaa_kernels.contract import Array
 from .._base.checks import one_of
 from .._base.errors import warn_all
 from .._base.words import count
-from .._model.areas import areas
+from .._model.areas import areas, require_fractions
 from .._model.editing import material_index, merged, renamed
 from .._model.fit import Fit, Runs, named
 from .._model.maps import Maps, SceneMaps, maps_of
 from .._model.names import MAX_ANGLE, Match, naming_doubts
+from .._model.validation import Validation
 from .._read.read import read
 from .._read.regions import read_regions
 from .._read.wavelengths import with_axis
@@ -37,7 +38,8 @@ if TYPE_CHECKING:
 class Uncertainty:
     """How much well-fitting runs disagree. It is not a confidence interval: all may be wrong.
 
-    For classes, a run is the mapping with one resampled library.
+    For classes, a run is the mapping with one resampled library. With references, the map is each
+    material's measured error, which grows for spectra beyond their reach.
     """
 
     def __init__(self, fit: Fit, maps: Callable[[], Array]) -> None:
@@ -66,8 +68,8 @@ class Unmixing:
     def __init__(self, fit: Fit, maps: Maps, band_axis: Any = None) -> None:
         self._fit, self._maps, self._band_axis = fit, maps, band_axis
         self._layers: dict[str, Array] = {}
-        self.method: str = fit.model.rule.method
-        """The method whose result this is: "edaa", "cone" or "classes"."""
+        self.method: str = fit.method
+        """The method whose result this is: "edaa", "cone", "classes" or "references"."""
         self.backend: str = fit.backend
         """The back end that made the fit."""
         self.runs: Runs = fit.runs
@@ -101,7 +103,7 @@ class Unmixing:
     def abundances(self) -> Array:
         """(p, pixels), or (rows, columns, p) for an image. Unused pixels are NaN.
 
-        For classes they are the same as `fractions()`.
+        With classes or references they are the same as `fractions()`.
         """
         return self._layer("abundances")
 
@@ -126,7 +128,7 @@ class Unmixing:
 
     @property
     def unexplained(self) -> Array | None:
-        """The pixels that hold only noise, or that no mixture of the materials explains.
+        """Pixels of pure noise, and those that no mixture explains or no reference is like.
 
         Returns
         -------
@@ -141,6 +143,11 @@ class Unmixing:
     @property
     def uncertainty(self) -> Uncertainty:
         return Uncertainty(self._fit, lambda: self._layer("uncertainty"))
+
+    @property
+    def validation(self) -> Validation | None:
+        """With references: the result's error, measured on them. Otherwise None."""
+        return self._fit.validation
 
     @property
     def wavelengths(self) -> Array | None:
@@ -159,7 +166,7 @@ class Unmixing:
         """Shares of area or concentration, shaped like `abundances`.
 
         Abundances count a bright material for more than a dark one. Fractions are fitted to the
-        raw pixels, and do not.
+        raw pixels, and do not. If references are concentrations, these are too, in their units.
         """
         return self._layer("fractions")
 
@@ -180,6 +187,7 @@ class Unmixing:
         Unexplained pixels count for no material. Each region has a row for them, "unexplained", if
         there are any or if the materials are classes.
         """
+        require_fractions(self._fit)
         cover, frame = self._maps.on_frame("cover")
         regions = None if regions is None else read_regions(regions, frame)
         return areas(cover, frame, self._fit, regions)
@@ -288,7 +296,7 @@ class Unmixing:
         """Write maps, spectra, the model and a report. They appear whole or not at all.
 
         `fractions` also writes those and the areas, for each of the `regions` if there are any.
-        For classes they are always written.
+        With classes or references they are always written.
         """
         output = Output(Path(folder), overwrite, fractions, envi, regions=regions)
         return write_folder(self._fit, self._live("Saving"), output)
@@ -307,7 +315,7 @@ class Unmixing:
         return "\n".join([*summary_lines(self._fit, self._maps), *warnings])
 
     def _layer(self, name: str) -> Array:
-        if name == "fractions" and self._fit.model.classes is not None:
+        if name == "fractions" and self._fit.model.is_supervised:
             name = "abundances"  # the same map, so it is made once
         if name not in self._layers:
             self._layers[name] = shaped_like(self._maps.layer(name), self._maps.grid)

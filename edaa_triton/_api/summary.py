@@ -5,6 +5,7 @@ import numpy as np
 from .._base.words import count, dimensions
 from .._model.fit import Fit
 from .._model.maps import Maps
+from .._model.validation import Validation
 
 
 def _class_details(fit: Fit, maps: Maps) -> list[str]:
@@ -37,11 +38,30 @@ def _endmember_details(fit: Fit, maps: Maps) -> list[str]:
     ]
 
 
+def _calibrated_details(fit: Fit, maps: Maps, validation: Validation) -> list[str]:
+    own = fit.shares_for(maps)
+    means = fit.shares if own is None else own
+    whose = "a sample" if own is None else "this scene"
+    amounts = [
+        f"{mean:6.1%} of" if validation.are_fractions else f"mean {mean:.4g} in" for mean in means
+    ]
+    return [
+        f"{amount} {whose}, error {error}, bias {bias}"
+        for amount, (error, bias) in zip(amounts, validation._material_figures(), strict=True)
+    ]
+
+
 def summary_lines(fit: Fit, maps: Maps) -> list[str]:
     """All but the warnings."""
     model = fit.model
     kind = "material" if model.classes is None else "class"
-    details = (_endmember_details if model.classes is None else _class_details)(fit, maps)
+    validation = fit.validation
+    if validation is not None:
+        details = _calibrated_details(fit, maps, validation)
+    elif model.classes is not None:
+        details = _class_details(fit, maps)
+    else:
+        details = _endmember_details(fit, maps)
     choice = fit.choice
     if (powder := model.recipe.powder) is not None:
         choice += f", on albedo (light at {powder.incidence:g} deg, view at {powder.emergence:g})"
@@ -50,6 +70,7 @@ def summary_lines(fit: Fit, maps: Maps) -> list[str]:
         f"Unmixing of {dimensions(maps.grid)} pixels and {count(len(model.recipe.bands), 'band')} "
         f"into {count(model.p, kind)}",
         f"  {choice}, back end {fit.backend}",
+        *([f"  calibrated, with a {validation._headline()}"] if validation else []),
         *(f"  {name:<{width}}  {said}" for name, said in zip(fit.names, details, strict=True)),
         *(f"  note: {note}" for note in fit.notes_for(maps)),
     ]

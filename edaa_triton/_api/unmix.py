@@ -17,6 +17,7 @@ from .._fit.settings import (
 )
 from .._read.classes.open import open_classes
 from .._read.read import read
+from .._read.references.open import open_references
 from .._read.wavelengths import with_axis
 from .._run.resources import Resources
 from .._scene.arrays import as_scene, transposition_warnings
@@ -33,6 +34,7 @@ def unmix(
     known: Any = None,
     classes: Any = None,
     by: str | None = None,
+    references: Any = None,
     mixing: str = "linear",
     incidence: float | None = None,
     emergence: float | None = None,
@@ -79,6 +81,11 @@ def unmix(
             of those; a library with a column of classes, or its file; a folder with a folder for
             each class; a file of labelled points or polygons; or a raster or an array of labels.
         by: The column that holds the classes, if the file has several that could.
+        references: Samples of known composition, to calibrate against and to measure the error
+            by: alone, or with classes or known. It may be a dict by material of arrays shaped like
+            X without its bands, with NaN where unknown; a table with a column of the spectra's
+            names; or points or polygons. Tables and places have a column for each material. Values
+            that add up to 1 or 100 are fractions, and any others concentrations.
         mixing: "linear" for materials that lie side by side, and for solutions. "intimate" for
             powders, whose reflectance is unmixed as single-scattering albedo. The fractions are
             then shares of the grains' cross-section, and not of their mass.
@@ -119,14 +126,19 @@ def unmix(
         raise ValueError("by names the column that holds the classes, and needs classes.")
     if classes is not None:
         classes = open_classes(classes, by, scene)
-        p = len(classes.names) if p is None else p
     if known is not None:
         known = known_materials(
             read(known) if isinstance(known, str | os.PathLike) else known, scene
         )
-        p = len(known.names) if p is None else p
-    elif p is None:
-        raise TypeError("unmix needs p, the number of materials, unless it has known= or classes=.")
+    supplied = classes or known
+    if references is not None:
+        references = open_references(references, scene, supplied.names if supplied else ())
+        supplied = references
+    if p is None and supplied is None:
+        raise TypeError(
+            "unmix needs p, the number of materials, unless it has known=, classes= or references=."
+        )
+    p = len(supplied.names) if p is None else p
     settings = Settings(
         p=cast(int, p),
         n_runs=n_runs,
@@ -146,6 +158,7 @@ def unmix(
         starts=starts,
         known=known,
         classes=classes,
+        references=references,
         mixing=mixing,
         incidence=incidence,
         emergence=emergence,
@@ -160,6 +173,6 @@ def unmix(
     result._band_axis = band_axis
     if isinstance(p, Estimate):
         result._fit = replace(result._fit, estimate=asdict(p))
-    result = result._computed()  # first, since mapping classes counts the unexplained pixels
+    result = result._computed()  # first, since mapping may count the unexplained pixels
     warn_all(result.warnings)
     return result

@@ -27,6 +27,7 @@ _EXAMPLES = {
   edaa unmix scene.tif --known library.sli --regions fields.gpkg -o out/
   edaa unmix scene.tif --classes library.sli --by level_2 -o out/
   edaa unmix raman.csv -p 3 --method cone --despike --baseline --fractions -o out/
+  edaa unmix spectra.csv --references weighed.csv -o out/
   edaa unmix powders.csv -p 3 --mixing intimate --fractions -o out/
   edaa unmix EMIT_L2A_RFL.nc --mask EMIT_L2A_MASK.nc -p 6 -o out/
   edaa unmix scene.hdr -p 5 --bands 5-103,114-147 --window 100,0,400,300 -o out/
@@ -61,11 +62,11 @@ class _Parser(argparse.ArgumentParser):
         if sum(bool(re.fullmatch(r"-?[\d.]+", word)) for word in words[at : at + 2]) == 2:
             words[at : at + 2] = [",".join(words[at : at + 2])]
         found, rest = super().parse_known_args(words, namespace)
-        if (
-            "known" in found
-            and (found.p, found.known, found.known_at, found.classes) == (None,) * 4
-        ):
-            self.error("the following arguments are required: -p, --known or --classes")
+        ways = ("p", "known", "known_at", "classes", "references")
+        if "known" in found and all(getattr(found, way) is None for way in ways):
+            self.error(
+                "the following arguments are required: -p, --known, --classes or --references"
+            )
         return found, rest
 
     def error(self, message: str) -> NoReturn:
@@ -186,6 +187,12 @@ def _method(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="map cover by class, without -p: a library with a column of classes, a folder with "
         "a folder for each class, labelled points or polygons, or a raster of labels",
+    )
+    group.add_argument(
+        "--references",
+        metavar="FILE",
+        help="calibrate against samples of known composition, and measure the error: a table with "
+        "the spectra's names, or points or polygons, with a column for each material",
     )
     add("--despike", action="store_true", help="take cosmic-ray spikes out of every spectrum")
     add("--baseline", action="store_true", help="take a smooth baseline from under the peaks")

@@ -20,9 +20,11 @@ from .._read.classes.open import open_classes
 from .._read.containers import npz_container
 from .._read.cubes import blaming
 from .._read.read import parse_ranges, read
+from .._read.references.open import open_references
 from .._read.several import are_bands
 from .._run.resources import Resources
 from .._scene.class_spectra import ClassSpectra
+from .._scene.references import References
 from .._scene.scene import Scene
 from .._write.folder import Output
 from .._write.model_file import model_path
@@ -124,14 +126,24 @@ def _classes(args: Namespace) -> ClassSpectra | None:
     return open_classes(args.classes, args.by, read_input(args, args.files[0], 0, len(args.files)))
 
 
+def _references(args: Namespace, supplied: Known | ClassSpectra | None) -> References | None:
+    """They take their spectra from the first input."""
+    if args.references is None:
+        return None
+    if args.p is not None and not isinstance(args.p, int):
+        raise ValueError("With --references there is no number of materials to find. Leave out -p.")
+    scene = read_input(args, args.files[0], 0, len(args.files))
+    return open_references(args.references, scene, supplied.names if supplied else ())
+
+
 def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:
     def opener(index: int) -> Scene:
         return read_input(args, args.files[index], index, len(args.files))
 
     summary = Campaign(args.files, output, job).run(opener, args.resume)
     lines = material_lines(summary.result)[1:] if summary.result else []
-    if summary.result and summary.written and job.settings.classes:
-        lines.append(f"  Those shares are of {summary.written[-1]}. Each folder has its own areas.")
+    if summary.result and summary.written and summary.result._fit.model.is_supervised:
+        lines.append(f"  Those shares are of {summary.written[-1]}. Each folder has its own.")
     lines.append(
         f"Of {len(args.files)} scenes in {args.output}: {len(summary.written)} written, "
         f"{len(summary.kept)} finished earlier, {len(summary.failed)} failed."
@@ -163,12 +175,13 @@ def unmix(args: Namespace) -> Outcome:
     )
     given["known"] = known = _known(args)
     given["classes"] = classes = _classes(args)
-    supplied = classes or known
+    given["references"] = references = _references(args, classes or known)
+    supplied = [part for part in (classes, known, references) if part is not None]
     given["p"] = args.p
     if not isinstance(args.p, int):
-        given["p"] = max(least, len(supplied.names) if supplied else 1)
+        given["p"] = max(least, len(supplied[0].names) if supplied else 1)
     settings = Settings(**given | {"starts": _starts(args)})
-    library, output = _library_and_output(args, *(supplied.files if supplied else ()))
+    library, output = _library_and_output(args, *(file for part in supplied for file in part.files))
     library_by = None if classes else args.by
     with _resources(args) as resources:
         job = Job(

@@ -20,6 +20,7 @@ from .cone.doubts import scene_doubts, unexplained
 from .cone.materials import Materials
 from .cone.method import cone_fit, fit_cone, search_scene
 from .edaa.method import fit_edaa
+from .references.method import fit_references
 from .settings import Settings
 
 # The paper's method has lost a material if its match is off by more than this share of the angle
@@ -102,4 +103,5 @@ METHODS: dict[str, Callable[[Survey, Settings, Local, Progress], Fit]] = {
     "classes": fit_classes,
     "cone": fit_cone,
     "edaa": fit_edaa,
+    "references": fit_references,
 }

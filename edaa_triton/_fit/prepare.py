@@ -31,6 +31,8 @@ def _require_bands(bands: int, settings: Settings, dropped: dict[int, str]) -> N
     if settings.classes is not None:
         asking = "classes need"
         needed = 2
+    elif settings.method == "references":
+        asking = f"references of {count(settings.p, 'material')} need"
     if bands >= needed:
         return
     present = f"only {bands}."

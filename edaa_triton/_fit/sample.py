@@ -105,7 +105,7 @@ def _require_fit_memory(valid: int, bands: int, settings: Settings, executor: Lo
 
 def refuse_early(scenes: Sequence[Scene], settings: Settings, executor: Local) -> None:
     """A survey of a huge scene takes a while. A few blocks are enough to see a hopeless case."""
-    if settings.method in ("cone", "classes"):
+    if not settings.runs_the_papers_method:
         return
     blocks = [block for scene in scenes for block in scene._blocks()]
     total, bands = sum(block.n_pixels for block in blocks), blocks[0].values.shape[-1]

@@ -10,9 +10,11 @@ from edaa_kernels.contract import GivenStarts, Schedule
 
 from .._base.checks import MOST_MATERIALS, flag, one_of, positive, share, whole_number, zenith_angle
 from .._base.errors import BackendError
+from .._base.words import count
 from .._run.backends import NO_TRITON_FOR_CLASSES
 from .._scene.class_spectra import ClassSpectra
 from .._scene.powder import USUAL_EMERGENCE, USUAL_INCIDENCE, Powder
+from .._scene.references import References
 from .known import Known
 
 SAMPLE_ABOVE = 200_000
@@ -88,6 +90,7 @@ class Settings:
     reflectance_scale: float | None = None
     known: Known | None = None
     classes: ClassSpectra | None = None
+    references: References | None = None
     starts: Any = None  # (U, gamma), and once checked GivenStarts
 
     def __post_init__(self) -> None:
@@ -137,6 +140,11 @@ class Settings:
         self.method = one_of("method", self.method, ("auto", "cone", "edaa"))
         given = [name for name in PAPERS_OWN if not isinstance(getattr(self, name), _Unset)]
         given += ["starts"] * (self.starts is not None)
+        if self.references is not None:
+            self._refuse_beside_references(given)
+            if self.classes is None and self.known is None:
+                self.method = "references"
+                return
         if self.classes is not None:
             self._refuse_beside_classes(given)
             self.method = "classes"
@@ -160,6 +168,23 @@ class Settings:
             self.method = "edaa"
         elif self.method == "auto" and self.baseline is True:  # the paper's steps need a background
             self.method = "cone"
+
+    def _refuse_beside_references(self, papers_options: list[str]) -> None:
+        assert self.references is not None
+        if self.p != len(self.references.names):
+            raise ValueError(
+                f"The references give {count(len(self.references.names), 'material')}, and no "
+                f"other is looked for, so leave out p={self.p}."
+            )
+        unused = list(papers_options)
+        if self.method == "edaa":
+            unused.append("method")
+        if self.known is None and not flag("normalize", self.normalize):
+            unused.append("normalize")
+        if unused:
+            raise ValueError(
+                f"With references no material is searched for, so leave out {unused[0]}."
+            )
 
     def _refuse_beside_classes(self, papers_options: list[str]) -> None:
         assert self.classes is not None
@@ -190,18 +215,23 @@ class Settings:
 
     def record(self) -> dict[str, Any]:
         """For run.json and model.npz: the options that the method has."""
-        unused = ("starts", *(PAPERS_OWN if self.method in ("cone", "classes") else ()))
+        unused = ("starts", *(() if self.runs_the_papers_method else PAPERS_OWN))
         if self.mixing == "linear":
             unused += ("mixing", *_POWDER_DEFAULTS)
         record = {name: value for name, value in vars(self).items() if name not in unused}
         record["known"] = self.known and self.known.record()
         record["classes"] = self.classes and self.classes.record()
+        record["references"] = self.references and self.references.record()
         return record
+
+    @property
+    def runs_the_papers_method(self) -> bool:
+        return self.method in ("auto", "edaa")
 
     @property
     def unknown(self) -> int:
         """How many materials are to be found."""
-        if self.classes is not None:
+        if self.classes is not None or self.references is not None:
             return 0
         return self.p - (len(self.known.names) if self.known else 0)
 
@@ -233,9 +263,7 @@ class Settings:
     def kernel_flops(self, valid: int, rank: int) -> float:
         """What a GPU could take over: the paper's passes, and the replay of every pixel."""
         passes = (1 + self.b_steps) * self.n_runs * self.pixels_to_fit(valid) + valid
-        return (
-            0 if self.method in ("cone", "classes") else 4.0 * passes * self.n_iter * self.p * rank
-        )
+        return 4.0 * passes * self.n_iter * self.p * rank if self.runs_the_papers_method else 0
 
     def pixels_to_fit(self, valid: int) -> int:
         if isinstance(self.sample, int):

@@ -7,7 +7,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.words import count
-from .._model.explained import WIDEST_ANGLE
+from .._model.explained import WIDEST_ANGLE, Darkness
 from .._model.fit import Fit
 from .._model.layers import layers_of_spectra
 from .._run.executor import Place
@@ -85,15 +85,13 @@ def _dark_remark(fit: Fit, survey: Survey, took_part: bool, is_dark: Array, mark
 
 
 def with_unexplained(
-    fit: Fit, survey: Survey, n_fitted: int, settings: Settings, place: Place
+    fit: Fit, darkness: Darkness, survey: Survey, n_fitted: int, settings: Settings, place: Place
 ) -> Fit:
-    """The fit, with a warning of lit pixels before its others, and one of dark pixels after them.
+    """The fit, marking such pixels. It warns of lit ones first of all, and of dark ones last.
 
     `survey` is of all the pixels, of which `n_fitted` could take part in the fit.
     """
-    darkness = fit.model.darkness
-    if darkness is None:
-        return fit
+    fit = replace(fit, model=replace(fit.model, darkness=darkness))
     layers = ["unexplained", "residual"]
     maps = layers_of_spectra(survey.spectra, fit.model, layers, settings.backend, place)
     marks = maps["unexplained"][:, 0] == 1

@@ -32,6 +32,14 @@ def _sums(cover: Any, sizes: Array | None, regions: Regions | None) -> dict[str,
     return sums
 
 
+def require_fractions(fit: Fit) -> None:
+    if fit.model.gives_concentrations:
+        raise ValueError(
+            "The references are concentrations, which are not shares of an area. So there are no "
+            "areas, of the scene or of regions."
+        )
+
+
 def areas(cover: Any, frame: Frame, fit: Fit, regions: Regions | None) -> list[dict[str, Any]]:
     """From the layer "cover", as (rows, columns, p + 1).
 

@@ -58,7 +58,7 @@ def endmember_layers(
     compare = "uncertainty" in layers
     needs_residual = bool({"residual", "unexplained"} & set(layers))
     spectra = endmembers if needs_residual else endmembers[:0]
-    if "fractions" in layers:
+    if {"fractions", "amounts"} & set(layers):
         spectra = np.vstack([spectra, model.area.spectra])
     reduced = [
         (pixels.norms, pixels.values @ spectra.T, rule.features(pixels, recipe, compare))
@@ -80,4 +80,6 @@ def endmember_layers(
     if "fractions" in layers:
         fractions = model.area.fractions(products[:, -len(model.area.spectra) :])
         maps["fractions"] = model.merged(fractions.T).T
+    if "amounts" in layers:
+        maps["amounts"] = model.merged(model.area.amounts(products[:, -len(endmembers) :]).T).T
     return maps

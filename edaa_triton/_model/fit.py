@@ -14,6 +14,7 @@ from .explained import UNEXPLAINED
 from .maps import Maps
 from .model import Model
 from .names import Match, identify, naming_doubts, unique_names
+from .validation import Validation
 
 FIT_TOLERANCE = 1.05
 """A run is good if its fit is within this factor of the best."""
@@ -87,12 +88,24 @@ class Fit:
         return self.given_names or (None,) * self.model.p
 
     @property
+    def method(self) -> str:
+        return (
+            "references" if self.settings.get("method") == "references" else self.model.rule.method
+        )
+
+    @property
+    def validation(self) -> Validation | None:
+        if self.model.calibration is None:
+            return None
+        return self.model.calibration.validation._regrouped(self.names, self.model.groups)
+
+    @property
     def searched(self) -> Array:
         """(p,): whether each material was searched for, and not given."""
         parts = self.model.parts or self.model
         known = self.settings.get("known")
         n_given = len(known["names"]) if known else 0
-        if self.model.classes is not None:
+        if self.model.is_supervised:
             n_given = parts.p
         was_searched = (np.arange(parts.p) >= n_given).astype(float)
         return np.asarray(self.model.merged(was_searched) > 0)
@@ -103,6 +116,8 @@ class Fit:
         runs, best = self.runs, self.selected
         if self.model.classes is not None:
             return f"mixtures of a library of {count(sum(self.model.class_sizes), 'spectrum')}"
+        if self.method == "references":
+            return "mixtures of spectra fitted to the references"
         if not self.searched.any():
             return "mixtures of the known spectra"
         if self.model.rule.method == "cone":
@@ -146,7 +161,7 @@ class Fit:
 
     def shares_for(self, maps: Maps) -> Array | None:
         """The scene's own mean abundances, once they are known, if `shares` are not those."""
-        return maps.shares if maps.first_pixel is None or self.model.classes else None
+        return maps.shares if maps.first_pixel is None or self.model.is_supervised else None
 
     def notes_for(self, maps: Maps) -> tuple[str, ...]:
         return () if maps.first_pixel is None else self.notes
@@ -155,6 +170,8 @@ class Fit:
         """Which of one scene's pixels were fitted, and their part of B as (p, pixels)."""
         if self.model.classes is not None:
             raise ValueError("The spectra of classes were given, so no pixel has a weight in them.")
+        if self.method == "references":
+            raise ValueError("The spectra were fitted to the references, so no pixel has a weight.")
         if maps.first_pixel is None:
             raise ValueError("This scene took no part in the fit, so its pixels have no weights.")
         numbers = self.pixel_numbers - maps.first_pixel

@@ -26,6 +26,10 @@ class AreaModel:
     unit: float
     tether: float  # the weight of (sum - 1)^2 beside the squared residual
 
+    def amounts(self, products: Array) -> Array:
+        """(N, p), like `fractions`, but in multiples of each spectrum, whatever their sum."""
+        return least_squares(self.spectra @ self.spectra.T, products / self.unit, simplex=False)
+
     def fractions(self, products: Array) -> Array:
         """(N, p), from the inner products of raw pixels with `spectra`."""
         gram, products = self.spectra @ self.spectra.T, products / self.unit

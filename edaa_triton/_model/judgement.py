@@ -4,7 +4,7 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from .._base.words import count
+from .._base.words import count, listing
 from .._scene.scene import Scene
 from .layers import BlockMaps
 from .model import Model
@@ -14,21 +14,30 @@ from .model import Model
 _WORSE_RESIDUAL = 2.0
 _OTHER_BRIGHTNESS = 3.0
 
+# So many of a table's unexplained spectra are named.
+_NAMED = 4
+
 
 def unexplained_warning(model: Model, how_many: str, scene: Scene) -> str:
-    said = (
-        f"No mixture of the materials explains {how_many} of {scene._name}. They may hold another "
-        "material, or only noise."
-    )
-    if model.classes is not None:
-        said = (
-            f"No mixture of the library explains {how_many} of {scene._name}. They may hold a "
-            "class that it lacks, or cloud."
+    which = f"{how_many} of {scene._name}"
+    if model.calibration is not None:
+        library = "" if model.classes is None else ", or explained by no mixture of the library"
+        cause = (
+            f"Unlike any reference{library}: {which}. They may lie outside the references' range, "
+            "or hold something else, and the measured error does not hold for them."
         )
-    return (
-        f"{said} Their fractions mean little: they are marked in the map 'unexplained', and have "
-        "their own row in the areas."
-    )
+    elif model.classes is not None:
+        cause = (
+            f"No mixture of the library explains {which}. They may hold a class that it lacks, or "
+            "cloud. Their fractions mean little."
+        )
+    else:
+        cause = (
+            f"No mixture of the materials explains {which}. They may hold another material, or "
+            "only noise. Their fractions mean little."
+        )
+    in_areas = "" if model.gives_concentrations else ", and have their own row in the areas"
+    return f"{cause} They are marked in the map 'unexplained'{in_areas}."
 
 
 def _sums(norms: Array, residuals: Array) -> Array:
@@ -46,6 +55,7 @@ class Judge:
         self.layers = ("abundances", "residual", "unexplained")
         self.valid = 0
         self._unexplained = 0
+        self._first_unexplained: list[int] = []
         self._share_sums = np.zeros(model.p)
         self._of_all = np.zeros(3)
         self._of_lit = np.zeros(3)
@@ -55,7 +65,9 @@ class Judge:
         shares, residuals, marks = (maps.layers[name][is_valid] for name in self.layers)
         self.valid += len(marks)
         self._unexplained += int(marks.sum(dtype=float))
-        if self.model.classes is not None:
+        marked = maps.first + np.flatnonzero(maps.layers["unexplained"][:, 0] == 1)[:_NAMED]
+        self._first_unexplained = [*self._first_unexplained, *marked.tolist()][:_NAMED]
+        if self.model.classes is not None and not self.model.gives_concentrations:
             shares = shares * (1 - marks)  # these are shares of cover, like the areas
         self._share_sums += shares.sum(axis=0, dtype=float)
 
@@ -75,7 +87,9 @@ class Judge:
         found = []
         ratio = norm_sum / n_pixels / (model.unit if model.darkness is None else model.darkness.lit)
         if model.classes is None and not 1 / _OTHER_BRIGHTNESS < ratio < _OTHER_BRIGHTNESS:
-            affected = "fractions and areas" if model.recipe.normalize else "all the maps"
+            affected = "all the maps"
+            if model.recipe.normalize and model.calibration is None:
+                affected = "fractions and areas"
             found.append(
                 f"This scene is {ratio:.3g} times as bright as the fitted one. If it is in other "
                 f"units, convert it: {affected} depend on them."
@@ -94,5 +108,10 @@ class Judge:
         found = [] if was_fitted else self._differences()
         if self._unexplained:
             how_many = f"{self._unexplained:,} of the {count(self.valid, scene._noun)}"
+            if scene.row_names and self._first_unexplained:
+                names = [scene.row_names[row] for row in self._first_unexplained]
+                how_many += (
+                    f" ({'' if len(names) == self._unexplained else 'such as '}{listing(names)})"
+                )
             found.append(unexplained_warning(self.model, how_many, scene))
         return tuple(found)

@@ -13,6 +13,7 @@ from .._run.backends import announcing_compilation
 from .._run.executor import Place
 from .._scene.blocks import Block
 from .._scene.pixels import VALID, Pixels, Recipe, block_pixels, row_norms, tally
+from .calibrated_layers import calibrated_layers
 from .class_layers import class_layers
 from .endmember_layers import endmember_layers
 from .explained import cover
@@ -60,10 +61,18 @@ def layers_of(
     """
     needed = {*layers, "fractions", "unexplained"} if "cover" in layers else {*layers}
     computed = sorted(needed - {"cover", "colour"})
-    if model.classes is not None:
-        maps = class_layers(pieces, model, computed, backend, place)
+
+    def mixture_layers(
+        pieces: Iterator[Pixels], model: Model, names: Sequence[str]
+    ) -> dict[str, Array]:
+        if model.classes is not None:
+            return class_layers(pieces, model, names, backend, place)
+        return endmember_layers(pieces, model, recipe, names, backend, place)
+
+    if model.calibration is None:
+        maps = mixture_layers(pieces, model, computed)
     else:
-        maps = endmember_layers(pieces, model, recipe, computed, backend, place)
+        maps = calibrated_layers(pieces, model, computed, mixture_layers)
     if "cover" in layers:
         maps["cover"] = cover(maps["fractions"], maps["unexplained"])
     return maps

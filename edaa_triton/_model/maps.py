@@ -80,10 +80,9 @@ class SceneMaps:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        classes = self.model.classes
         only_sampled = self.first_pixel is not None and self.shares is None
-        if classes is not None and only_sampled and classes.usual_unexplained:
-            about = f"about {classes.usual_unexplained:.1%} of the pixels"
+        if only_sampled and self.model.usual_unexplained:
+            about = f"about {self.model.usual_unexplained:.1%} of the pixels"
             return (*self.left_out, unexplained_warning(self.model, about, self.scene))
         return (*self.left_out, *self.unlike)
 
@@ -114,7 +113,7 @@ class SceneMaps:
 
         # A fit has said what there is to say of its own scenes, unless it saw only a sample.
         judge = None
-        if self.first_pixel is None or self.model.classes is not None:
+        if self.first_pixel is None or self.model.is_supervised:
             judge = Judge(self.model)
             layers = [*{*layers, *judge.layers}]
         shared = self.model, self.recipe, layers, asked, executor.place

@@ -13,6 +13,7 @@ from .._scene.library import library_on_bands
 from .._scene.pixels import Pixels, Recipe
 from .._scene.scene import Scene
 from .._scene.spectral_axis import Axis
+from .calibration import Calibration
 from .classes import ClassRule
 from .explained import Darkness
 from .fractions import AreaModel
@@ -69,7 +70,8 @@ class Model:
     brightness: Array  # (p,): what turns each endmember into the input's units, or into albedo
     area: AreaModel | None  # None for classes, whose rule gives the fractions
     usual_residual: float | None = None  # the median over the fitted pixels, in degrees
-    darkness: Darkness | None = None  # None for classes, and in a model that marks no pixel
+    darkness: Darkness | None = None  # for endmembers that are not calibrated
+    calibration: Calibration | None = None  # of the materials before any merging
     parts: "Model | None" = None  # if materials were merged: the model before that
     groups: Array | None = None  # (p, parts.p): 1 where a material holds a part
 
@@ -89,7 +91,22 @@ class Model:
     @property
     def marks_pixels(self) -> bool:
         """Whether it has the map "unexplained". A model of endmembers before version 4 has not."""
-        return self.classes is not None or self.darkness is not None
+        return self.is_supervised or self.darkness is not None
+
+    @property
+    def is_supervised(self) -> bool:
+        """Whether it has classes or a calibration. Its abundances are then its fractions."""
+        return self.classes is not None or self.calibration is not None
+
+    @property
+    def gives_concentrations(self) -> bool:
+        return self.calibration is not None and not self.calibration.are_fractions
+
+    @property
+    def usual_unexplained(self) -> float:
+        """If it is supervised: the share of such pixels in a sample of the fitted scenes."""
+        judge = self.calibration or self.classes
+        return 0.0 if judge is None else judge.usual_unexplained
 
     @property
     def unit(self) -> float:

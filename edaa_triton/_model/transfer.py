@@ -96,6 +96,8 @@ def in_model_units(
 def recipe_for(scene: Scene, model: Model, executor: Local) -> tuple[Recipe, tuple[str, ...]]:
     """The model's recipe for another scene, and any warnings about that."""
     recipe, about_bands = _on_its_bands(scene, model, executor)
+    if about_bands and model.calibration is not None:
+        about_bands = (f"{about_bands[0]} The measured error does not allow for that.",)
     require_reflectance(scene, recipe, executor)
     recipe, about_units = in_model_units(scene, model, recipe, executor)
     return recipe, (*about_bands, *about_units)

@@ -62,6 +62,12 @@ def pixels_at(place: Any, scene: Scene, name: str) -> Array | None:
     return np.ravel(np.ravel_multi_index(np.ix_(*along_axes), grid))
 
 
+def evenly_spaced(numbers: Array, most: int) -> Array:
+    if len(numbers) <= most:
+        return numbers
+    return np.asarray(numbers[np.linspace(0, len(numbers) - 1, most).astype(int)])
+
+
 def spectra_at(scene: Scene, pixels: Array) -> Iterator[tuple[Array, Array]]:
     """The numbers and the spectra of those `pixels` that are valid, a few at a time.
 

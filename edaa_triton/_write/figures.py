@@ -76,9 +76,8 @@ def overview(fit: Fit, layer: str, maps: Array, which: Sequence[int], axes: Any 
         if maps.shape[1] == 1:
             draw_shares(panel, maps[:, 0, j], colour)
         else:
-            image = draw_map(
-                panel, maps[..., j], colour, 1 if layer in ("abundances", "fractions") else None
-            )
+            are_shares = layer in ("abundances", "fractions") and not fit.model.gives_concentrations
+            image = draw_map(panel, maps[..., j], colour, 1 if are_shares else None)
             figure.colorbar(
                 image, panel.inset_axes((0, -0.1, 1, 0.05)), orientation="horizontal"
             ).ax.tick_params(labelsize=8)

@@ -14,7 +14,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._base.colours import cover_colours
-from .._model.areas import areas
+from .._model.areas import areas, require_fractions
 from .._model.explained import Covered
 from .._model.fit import Fit
 from .._model.layers import ONE_BAND, depth
@@ -29,7 +29,7 @@ from .rasters import write_main_material, write_raster
 from .record import as_json, run_record
 from .report.probes import Probes, lattice
 from .staging import check_folder, staged
-from .tables import write_areas, write_points, write_spectra, write_table
+from .tables import write_areas, write_points, write_spectra, write_table, write_validation
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _map_jobs(
 def _layers_to_write(fit: Fit, output: Output) -> list[str]:
     """The smallest go last, so that the threads that write them finish together."""
     layers = ["abundances", "uncertainty"]
-    if output.fractions or output.regions is not None or fit.model.classes is not None:
+    if output.fractions or output.regions is not None or fit.model.is_supervised:
         layers.append("fractions")
     layers.append("residual")
     if fit.model.classes is not None:
@@ -106,6 +106,9 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
     layers = _layers_to_write(fit, output)
     needed = [*dict.fromkeys([*layers, "unexplained", "colour"])]
     regions = output.regions_of(source.scene)
+    if regions is not None:
+        require_fractions(fit)
+    are_shares = not fit.model.gives_concentrations
     inputs = (*source.scene._files, *output.protected)
     with staged(output.folder, output.overwrite, inputs) as (new, scratch):
         began = time.perf_counter()
@@ -119,7 +122,7 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
             for layer in layers
             for job in _map_jobs(new / layer, maps[layer], fit, source.scene, output.envi)
         ]
-        if not source.scene._tabular:
+        if are_shares and not source.scene._tabular:
             jobs.append(
                 partial(
                     write_main_material,
@@ -135,7 +138,9 @@ def write_folder(fit: Fit, source: SceneMaps, output: Output) -> Path:
         write_model(new / "model.npz", fit, source)
         timings = {"maps": mapped - began, "write": time.perf_counter() - mapped}
         record = run_record(fit, source, timings)
-        if "fractions" in maps:
+        if fit.validation is not None:
+            write_validation(new / "validation.csv", fit.validation)
+        if are_shares and "fractions" in maps:
             cover = Covered(maps["fractions"], maps["unexplained"])
             record["areas"] = areas(cover, source.scene._frame, fit, regions)
             record["regions"] = (

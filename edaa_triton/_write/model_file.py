@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import FormatError
+from .._model.calibration import Calibration
 from .._model.classes import ClassRule
 from .._model.cone import Cone
 from .._model.editing import grouped
@@ -79,6 +80,10 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         "scene_warnings": maps.warnings,
         "matches": fit.matches and [[m.name, m.candidates, m.ambiguous] for m in fit.matches],
     }
+    calibration_arrays, calibration_values = (
+        model.calibration.stored() if model.calibration else ({}, {})
+    )
+    values |= calibration_values
     if model.area is not None:
         values |= {"area_unit": model.area.unit, "area_tether": model.area.tether}
     arrays = {
@@ -87,6 +92,7 @@ def write_model(path: Path, fit: Fit, maps: Maps) -> None:
         **_of(model.axis, "wavelengths", "fwhm"),
         **_of(parts, *_FIT_ARRAYS),
         **rule_arrays,
+        **calibration_arrays,
         **{f"runs_{name}": getattr(fit.runs, name) for name in _RUN_ARRAYS},
         "bands": model.recipe.bands,
         "area_spectra": model.area and model.area.spectra,
@@ -129,6 +135,7 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
         area=area,
         usual_residual=values["usual_residual"],
         darkness=values["darkness"] and Darkness(**values["darkness"]),
+        calibration=Calibration.restored(arrays, values) if "calibration" in values else None,
     )
     if not (
         endmembers.shape == (model.p, len(bands))
@@ -136,6 +143,7 @@ def _model(arrays: dict[str, Any], values: dict[str, Any]) -> Model:
         and subspace.centre.shape == bands.shape == subspace.axes.shape[:1]
         and bands.max() < model.axis.n_bands
         and model.rule.suits(endmembers)
+        and (model.calibration is None or model.calibration.suits(endmembers))
     ):
         raise ValueError("its arrays do not fit together")
     return model

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._model.fit import Fit
 from .._model.maps import SceneMaps
+from .._model.validation import Validation
 from .._run.executor import Local
 from .._scene.pixels import VALID
 from .._scene.scene import Scene
@@ -54,6 +55,17 @@ def describe(scene: Scene, executor: Local) -> dict[str, Any]:
     }
 
 
+def _validation_record(validation: Validation) -> dict[str, Any]:
+    return {
+        "rmse": validation.rmse,
+        "rmse_per_material": validation.rmse_per_material,
+        "bias": validation.bias,
+        "are_fractions": validation.are_fractions,
+        "references": len(validation.samples),
+        "independent_references": validation.n_independent,
+    }
+
+
 def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[str, Any]:
     own = fit.shares_for(source)
     return {
@@ -63,7 +75,7 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
         | {"valid_pixels": source.statuses[VALID]},
         "settings": fit.settings,
         "estimated_p": fit.estimate,
-        "method": fit.model.rule.method,
+        "method": fit.method,
         "backend": fit.backend,
         "first_fitted_pixel": source.first_pixel,
         "fitted_pixels": len(fit.pixel_numbers),
@@ -81,6 +93,7 @@ def run_record(fit: Fit, source: SceneMaps, timings: dict[str, float]) -> dict[s
             for j, name in enumerate(fit.names)
         ],
         "unexplained": [group._asdict() for group in fit.unexplained],
+        "validation": fit.validation and _validation_record(fit.validation),
         "warnings": fit.warnings_for(source),
         "notes": fit.notes_for(source),
         "timings": fit.timings | timings,

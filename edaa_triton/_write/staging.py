@@ -18,7 +18,7 @@ RESULT_NAMES = (
         for ending in (".tif", "_swath.tif", ".csv", ".img", ".hdr")
     ),
     *("endmembers.csv", "endmembers.sli", "endmembers.hdr", "model.npz", "report.html"),
-    *("main_material.tif", "main_material.tif.aux.xml", "areas.csv"),
+    *("main_material.tif", "main_material.tif.aux.xml", "areas.csv", "validation.csv"),
     "campaign.json",
     "run.json",  # last in and first out, so that it is there only when everything is
 )

@@ -11,6 +11,7 @@ from edaa_kernels.contract import Array
 
 from .._model.areas import AREA_COLUMNS
 from .._model.model import Model
+from .._model.validation import Validation
 from .._read.cubes import RawCube
 from .text import csv_safe, envi_safe
 
@@ -83,6 +84,14 @@ def write_areas(path: Path, rows: Sequence[dict[str, Any]]) -> None:
                     *("" if x is None else f"{x:.9g}" for x in amounts),
                 ]
             )
+
+
+def write_validation(path: Path, validation: Validation) -> None:
+    """Each reference's true values, and beside each the one that was predicted without it."""
+    titles = [f"{name} ({kind})" for name in validation.names for kind in ("true", "predicted")]
+    pairs = np.stack([validation.true.T, validation.predicted.T], axis=2)
+    rows = pairs.reshape(len(validation.samples), -1)
+    _write_csv(path, ["reference", *titles], map(csv_safe, validation.samples), rows)
 
 
 def write_points(path: Path, values: RawCube, names: Sequence[str], positions: Array) -> None:

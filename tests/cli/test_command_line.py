@@ -70,6 +70,7 @@ def test_every_option_of_the_method_reaches_unmix(tmp_path, edaa_cli):
     defaults = {
         "known": None,
         "classes": None,
+        "references": None,
         "despike": False,
         "baseline": False,
         "keep_dark": False,

@@ -12,7 +12,7 @@ from ..._base.checks import MOST_MATERIALS
 from ..._base.words import count, letters, listing
 from ..._scene.class_spectra import FROM_SCENE, ClassSpectra
 from ..._scene.scene import Scene
-from ..places import spectra_at
+from ..places import evenly_spaced, spectra_at
 
 # Labelled areas can hold millions of pixels. This many, shared among the classes, describe them
 # as well as all would, and fit in memory.
@@ -49,7 +49,7 @@ class Collection:
     def add_pixels(self, labelled: Mapping[str, Array]) -> list[str]:
         """The spectra at each class's pixel numbers. Returns the classes with no valid pixel."""
         most = _MOST_PIXELS // max(len(labelled), 1)
-        chosen = {name: _evenly_spaced(pixels, most) for name, pixels in labelled.items()}
+        chosen = {name: evenly_spaced(pixels, most) for name, pixels in labelled.items()}
         thinned = [name for name, pixels in labelled.items() if len(pixels) > most]
         if thinned:
             self.notes.append(f"Of {listing(thinned)}, {most:,} evenly spaced pixels were taken.")
@@ -93,12 +93,6 @@ class Collection:
         found = _without_gaps(found, usable_bands)
         _require_class_count(found.names)
         return found
-
-
-def _evenly_spaced(pixels: Array, most: int) -> Array:
-    if len(pixels) <= most:
-        return pixels
-    return np.asarray(pixels[np.linspace(0, len(pixels) - 1, most).astype(int)])
 
 
 def _require_class_count(names: Sequence[str]) -> None:

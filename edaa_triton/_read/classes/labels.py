@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,9 +13,9 @@ from edaa_kernels.contract import Array
 from ..._base.errors import FormatError
 from ..._base.words import count, listing
 from ..._scene.class_columns import Columns, choose_class_column, is_titled_as_classes
-from ..._scene.scene import Scene
 from ..file import File
-from ..overlay import Features, cells_in_shapes, read_features
+from ..located import IN_PIXELS, PointTable, as_point_table, pixels_in_shapes, pixels_of_points
+from ..overlay import read_features
 from ..regions import read_regions
 from ..text_columns import cell_text, read_text_table
 from .collection import Collection
@@ -27,22 +26,6 @@ _FEWEST_BAND_TITLES = 3
 # In a raster of labels, these mean no data unless a legend names them: any negative number, and the
 # highest that one or two bytes can hold.
 _USUAL_FILLS = r"-\d+|255|65535"
-
-
-class _Coordinates(NamedTuple):
-    """A way in which a table may say where its points are."""
-
-    across: str  # a pattern for the title of one column
-    down: str
-    system: str  # "pixels", an EPSG code, or "map" for the scene's own CRS
-
-
-_PIXELS = _Coordinates("col(umn)?", "row", "pixels")
-_COORDINATES = (
-    _PIXELS,
-    _Coordinates("lon(g(itude)?)?|lng", "lat(itude)?", "EPSG:4326"),
-    _Coordinates("x|easting", "y|northing", "map"),
-)
 
 
 def _add_labelled(collection: Collection, labelled: Mapping[str, Array], holder: str) -> None:
@@ -85,41 +68,13 @@ def _add_by_column(
     _add_labelled(collection, labelled, holder)
 
 
-def _pixels_in_shapes(features: Features, scene: Scene, path: Path) -> list[Array]:
-    place = scene.georeference
-    cells = list(cells_in_shapes(features, place, scene.shape, path))
-    if place is None or place.lookup is None:
-        return cells
-    # For a swath, each cell of the map grid shows one pixel, or none, which is -1.
-    rows, columns = place.lookup
-    shown = np.where(rows < 0, -1, rows.astype(np.int64) * scene.shape[1] + columns).ravel()
-    return [np.setdiff1d(shown[some], [-1]) for some in cells]
-
-
 def add_shapes(collection: Collection, path: Path, by: str | None) -> None:
     """Points or polygons in any CRS."""
     features = read_features(path)
     columns = {title: [*map(cell_text, cells)] for title, cells in features.columns.items()}
-    pixels = _pixels_in_shapes(features, collection.scene, path)
+    pixels = pixels_in_shapes(features, collection.scene, path)
     collection.files.append(path)
     _add_by_column(collection, pixels, columns, by, path.name)
-
-
-class PointTable(NamedTuple):
-    path: Path
-    across: Array
-    down: Array
-    system: str
-    columns: Columns  # the others
-
-
-def _numbers(cells: Sequence[str], title: str, path: Path) -> Array:
-    for point, cell in enumerate(cells, 1):
-        if not re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", cell, re.IGNORECASE):
-            raise FormatError(
-                f"{path.name}, point {point}: its {title!r} is {cell!r}, not a number."
-            )
-    return np.array([float(cell.replace(",", ".")) for cell in cells])
 
 
 def read_point_table(path: Path) -> PointTable | None:
@@ -135,54 +90,20 @@ def read_point_table(path: Path) -> PointTable | None:
     numbered = [title for title in table.positions if re.search(r"\d", title)]
     if sum(not is_titled_as_classes(title) for title in numbered) >= _FEWEST_BAND_TITLES:
         return None
-    columns = table.columns()
-    for coordinates in _COORDINATES:
-        across = [title for title in columns if re.fullmatch(coordinates.across, title.lower())]
-        down = [title for title in columns if re.fullmatch(coordinates.down, title.lower())]
-        if across and down:
-            return PointTable(
-                path,
-                _numbers(columns.pop(across[0]), across[0], path),
-                _numbers(columns.pop(down[0]), down[0], path),
-                coordinates.system,
-                columns,
-            )
-    return None
-
-
-def _pixels_of_rows_and_columns(table: PointTable, scene: Scene) -> list[Array]:
-    """They count from 0 in the whole file, so that they hold for any window of it."""
-    if (table.down % 1).any() or (table.across % 1).any():
-        raise FormatError(f"The rows and columns in {table.path.name} must be whole numbers.")
-    height, width = scene._frame.shape
-    left, top = (scene._frame.window or (0, 0))[:2]
-    rows = table.down.astype(int) - top
-    columns = table.across.astype(int) - left
-    inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-    return [
-        np.array([number] if is_inside else [], int)
-        for number, is_inside in zip(rows * width + columns, inside, strict=True)
-    ]
+    return as_point_table(table.columns(), path)
 
 
 def add_point_table(collection: Collection, table: PointTable, by: str | None) -> None:
-    import shapely
-
     scene = collection.scene
     columns = dict(table.columns)
     labelled_in = set(columns.pop("scene", ())) - {"", scene._name}  # the report writes this column
-    if table.system == _PIXELS.system:
-        pixels = _pixels_of_rows_and_columns(table, scene)
-        if labelled_in and scene.path is not None:
-            collection.warnings.append(
-                f"The pixels of {table.path.name} were labelled in {listing(sorted(labelled_in))}, "
-                f"and their spectra were taken from {scene._name}. That is right only if both "
-                "show the same cover on the same grid."
-            )
-    else:
-        crs = table.system if table.system.startswith("EPSG") else None
-        points = Features(crs, list(shapely.points(table.across, table.down)), columns={}, names=[])
-        pixels = _pixels_in_shapes(points, scene, table.path)
+    pixels = pixels_of_points(table, scene)
+    if table.system == IN_PIXELS and labelled_in and scene.path is not None:
+        collection.warnings.append(
+            f"The pixels of {table.path.name} were labelled in {listing(sorted(labelled_in))}, "
+            f"and their spectra were taken from {scene._name}. That is right only if both "
+            "show the same cover on the same grid."
+        )
     collection.files.append(table.path)
     _add_by_column(collection, pixels, columns, by, table.path.name)
 

@@ -10,6 +10,7 @@ from edaa_kernels.contract import Array
 from ..._base.colours import material_colours
 from ..._model.fit import Fit
 from ..._model.model import Model
+from ..._model.validation import Validation
 from ..._scene.spectral_axis import Axis
 
 _DASHES = ("", "7 3", "2 2", "9 3 2 3")  # so that lines differ by more than their colour
@@ -123,6 +124,20 @@ def runs_chart(fit: Fit) -> dict[str, Any]:
     return chart(
         [line for line in lines if len(line.x)], "coherence", "fit, against the best", False
     )
+
+
+def validation_chart(validation: Validation, material: int) -> dict[str, Any]:
+    """Predicted against true, over the line on which they are equal."""
+    factor, units = (100, ", %") if validation.are_fractions else (1, "")
+    true = factor * validation.true[material]
+    predicted = factor * validation.predicted[material]
+    ends = np.array([min(true.min(), predicted.min()), max(true.max(), predicted.max())])
+    colour = material_colours(len(validation.names))[material]
+    lines = [
+        Line(ends, ends, "#9aa5b1", style="reference"),
+        Line(true, predicted, colour, style="dots"),
+    ]
+    return chart(lines, f"true{units}", f"predicted{units}", from_zero=False)
 
 
 def evidence_charts(estimate: dict[str, Any]) -> list[dict[str, Any]]:

@@ -19,6 +19,7 @@ from ..._model.explained import cover
 from ..._model.fit import Fit
 from ..._model.maps import SceneMaps
 from ..._model.model import Model
+from ..._model.validation import Validation
 from ..._scene.ground import pixel_areas
 from ..._scene.scene import Scene
 from ..record import as_json
@@ -31,7 +32,7 @@ _MARKED_PIXELS, _MARKED_WEIGHT = 400, 0.9
 
 def _makers(fit: Fit, source: SceneMaps) -> list[dict[str, Any] | None]:
     """For each material, the weightiest pixels of its endmember that lie in this scene."""
-    if source.first_pixel is None or fit.model.classes is not None:
+    if source.first_pixel is None or fit.model.is_supervised:
         return [None] * len(fit.names)
     scene, (numbers, weights) = source.scene, fit.pixels_of(source)
     width, makers = (*scene.shape[:-1], 1)[1], []
@@ -56,14 +57,19 @@ class _Panels:
         self.tabular, self.step = tabular, step
 
     def __call__(
-        self, values: Array, title: str, colour: str | None = None, scaled_by: Array | None = None
+        self,
+        values: Array,
+        title: str,
+        colour: str | None = None,
+        scaled_by: Array | None = None,
+        are_shares: bool = True,
     ) -> dict[str, Any]:
-        """With a `colour` the values are shares. Without, they run to their 99th percentile.
+        """Shares in a `colour` run to 1, and any other values to their 99th percentile.
 
         That is taken where `scaled_by` is true, if it is anywhere.
         """
         typical = values[scaled_by] if scaled_by is not None and scaled_by.any() else values
-        median, top = (0, 1) if colour else np.nanpercentile(typical, (50, 99))
+        median, top = (0, 1) if colour and are_shares else np.nanpercentile(typical, (50, 99))
         panel: dict[str, Any] = {
             "title": title,
             "median": median,
@@ -158,20 +164,25 @@ def _materials(
     """What each material's section shows. `small` are the reduced maps."""
     model = fit.model
     titles = {"abundances": "Abundance", "fractions": "Fraction"}
-    if model.classes is not None:
-        del titles["abundances"]  # they are the fractions
+    if model.is_supervised:
+        titles = {"fractions": "Concentration" if model.gives_concentrations else "Fraction"}
     colours = material_colours(model.p)
     materials = []
     for j, makers in enumerate(_makers(fit, source)):
         material = dict(record["materials"][j])
-        if model.classes is None:
+        if not model.is_supervised:
             material["share"] = np.nanmean(small["abundances"][..., j])
         material |= {
             "colour": colours[j],
             "area": np.nanmean(small["fractions"][..., j]) if "fractions" in small else None,
             "named": bool(fit.matches and fit.matches[j].name),
             "maps": [
-                draw(small[name][..., j], title, colours[j])
+                draw(
+                    small[name][..., j],
+                    title,
+                    colours[j],
+                    are_shares=not model.gives_concentrations,
+                )
                 for name, title in titles.items()
                 if name in small
             ],
@@ -181,6 +192,23 @@ def _materials(
         }
         materials.append(material)
     return materials
+
+
+def _validation(validation: Validation) -> dict[str, Any]:
+    """What the section on the measured error shows."""
+    figures = zip(validation.names, validation._material_figures(), strict=True)
+    return {
+        "headline": validation._headline(),
+        "materials": [
+            {
+                "name": name,
+                "error": error,
+                "bias": bias,
+                "chart": charts.validation_chart(validation, j),
+            }
+            for j, (name, (error, bias)) in enumerate(figures)
+        ],
+    }
 
 
 def _library(model: Model) -> dict[str, Any] | None:
@@ -210,6 +238,8 @@ def _script_data(fit: Fit, scene: Scene, probes: Probes, chosen: Lattice) -> Any
         "order": order,
         "xTitle": model.axis.title,
         "unit": model.unit,
+        "calibrated": model.calibration is not None,
+        "concentrations": model.gives_concentrations,
         "powder": model.recipe.powder and asdict(model.recipe.powder),
         "spectra": model.spectra,
         "basis": fit_basis(model),
@@ -256,6 +286,8 @@ def write_report(
         "probe_step": chosen.step,
         "tabular": scene._tabular,
         "by_class": model.classes is not None,
+        "concentrations": model.gives_concentrations,
+        "validation": fit.validation and _validation(fit.validation),
         "record": record,
         "swath": bool(scene.georeference and scene.georeference.lookup),
         "bands": (len(model.recipe.bands), model.axis.n_bands),
@@ -280,7 +312,11 @@ def write_report(
     if not scene._tabular:
         context["colour"] = pictures.in_colour(small["colour"])
         shares = small.get("fractions", small["abundances"])
-        context["main"] = pictures.main_materials(cover(shares, small["unexplained"]))
+        context["main"] = (
+            None
+            if model.gives_concentrations
+            else pictures.main_materials(cover(shares, small["unexplained"]))
+        )
     if model.classes is None:
         context["runs"] = charts.runs_chart(fit)
     else:

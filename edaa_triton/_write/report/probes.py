@@ -14,6 +14,7 @@ from edaa_kernels.contract import Array
 
 from ..._base.angles import squares
 from ..._model.fit import Fit, Group
+from ..._model.fractions import least_squares
 from ..._model.layers import BlockMaps
 from ..._model.maps import SceneMaps
 from ..._model.model import Model
@@ -79,6 +80,12 @@ def _endmember_fits(spectra: Array, abundances: Array, model: Model) -> dict[str
     return {"light": light.astype("<f4")}
 
 
+def _least_squares_fits(spectra: Array, basis: Array) -> dict[str, Array]:
+    """Calibrated values are not the amounts that fit a spectrum, so those are found again."""
+    amounts = least_squares(basis @ basis.T, spectra @ basis.T, simplex=False)
+    return {"coefficients": amounts.astype("<f4")}
+
+
 def _class_fits(spectra: Array, basis: Array, model: Model) -> dict[str, Array]:
     """For spectra in multiples of the model's unit: their fits, and what they drew on most."""
     rule = model.classes
@@ -98,12 +105,15 @@ def _class_fits(spectra: Array, basis: Array, model: Model) -> dict[str, Array]:
 def _coded(spectra: Array, abundances: Array, basis: Array, model: Model) -> dict[str, Array]:
     """Each spectrum's fit, the unit of what that leaves, and the rest in whole units."""
     spectra = spectra / model.unit
-    if model.classes is None:
-        coded = _endmember_fits(spectra, abundances, model)
-        coefficients = coded["light"][:, None] * abundances
-    else:
+    if model.classes is not None:
         coded = _class_fits(spectra, basis, model)
         coefficients = coded["coefficients"]
+    elif model.calibration is not None:
+        coded = _least_squares_fits(spectra, basis)
+        coefficients = coded["coefficients"]
+    else:
+        coded = _endmember_fits(spectra, abundances, model)
+        coefficients = coded["light"][:, None] * abundances
     rest = spectra - coefficients @ basis
     quantum = np.abs(rest).max(axis=1, initial=1e-30) / 127
     coded["quantum"] = quantum.astype("<f4")
@@ -136,7 +146,7 @@ class Probes:
         arrays = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         arrays["numbers"] = np.array(self.numbers, "<f8")
         shown = {"abundances", "fractions", "residual", "unexplained"}
-        if model.classes is not None:
+        if model.is_supervised:
             shown = {"fractions", "residual", "brightness", "unexplained"}
         for name in sorted(shown & set(layers)):
             arrays[name] = layers[name].astype("<f4")

@@ -80,6 +80,9 @@ for (const box of all("[data-hide]")) {
 const panel = document.getElementById("pixel");
 const panelFrame = panel.querySelector(".frame");
 const xSpan = data.x.filter((x) => x !== null).filter((_, i, xs) => i === 0 || i === xs.length - 1);
+const WHY_UNEXPLAINED = data.calibrated
+  ? "The calibration does not hold for it."
+  : `No mixture of the ${data.library ? "library" : "materials"} explains it.`;
 let chosen = null;
 let curves = [];
 let libraryCurves = [];
@@ -194,15 +197,15 @@ function choose(row, column, clicked = false) {
     kept.places ? `x ${short(x, 9)}, y ${short(y, 9)}.` : "",
     `Residual ${kept.residual[index].toFixed(2)}°.`,
     kept.brightness ? `Brightness ${kept.brightness[index].toFixed(2)}.` : "",
-    kept.unexplained?.[index] ? `No mixture of the ${data.library ? "library" : "materials"} explains it.` : "",
+    kept.unexplained?.[index] ? WHY_UNEXPLAINED : "",
     moved ? "It is the nearest that this file holds." : "",
   ].join(" ");
-  const layers = [["Abundance", kept.abundances], ["Fraction", kept.fractions]].filter(([, x]) => x);
+  const layers = [["Abundance", kept.abundances], [data.concentrations ? "Concentration" : "Fraction", kept.fractions]].filter(([, x]) => x);
   const head = add(table, "tr");
   for (const title of [data.library ? "Class" : "Material", ...layers.map(([name]) => name)]) add(head, "th", "", title);
   data.names.forEach((name, j) => {
     const line = namedRow(table, name, data.colours[j]);
-    for (const [, shares] of layers) add(line, "td", "", percent(shares[index * p + j]));
+    for (const [, shares] of layers) add(line, "td", "", (data.concentrations ? short : percent)(shares[index * p + j]));
   });
 
   if (data.library) listLibrary(index);

@@ -1,0 +1,92 @@
+"""A calibration, with its error measured on references that it had not seen."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edaa_kernels.contract import Array
+
+from ..._model.calibration import Calibration, Spread
+from ..._model.validation import Validation
+from ..._scene.pixels import row_norms
+from ..._scene.references import References
+from ..axes import leading_axes
+from .correction import learn_correction
+from .spectra import least_squares_model
+
+# Up to this many groups, each is left out alone. More are left out a tenth at a time, which still
+# leaves plenty to learn from.
+_MOST_ALONE = 40
+_FOLDS = 10
+
+# The references' spread is described along at most so many axes, which bounds the work of a map.
+_MOST_AXES = 32
+
+# The references reach as far as this quantile of them, so that one faulty spectrum does not decide.
+_REACH = 0.95
+
+# Spectra are trusted to this share of their norm, even if the references hold no noise at all.
+_PRECISION = 1e-4
+
+
+def _folds(references: References) -> Iterator[Array]:
+    """For each: (n,), true for the spectra that are left out."""
+    n_folds = references.n_groups if references.n_groups <= _MOST_ALONE else _FOLDS
+    fold_of = references.groups[references.sample_of] % n_folds
+    return (fold_of == fold for fold in range(n_folds))
+
+
+def modelled_from_others(references: References) -> Array:
+    """(n, p): least squares for each spectrum, on spectra that were fitted without its group."""
+    modelled = np.empty((len(references.spectra), len(references.names)))
+    for left_out in _folds(references):
+        model = least_squares_model(references.only(~left_out))
+        products = references.spectra[left_out] @ model.spectra.T
+        solve = model.fractions if references.are_fractions else model.amounts
+        modelled[left_out] = solve(products)
+    return modelled
+
+
+def _spread(spectra: Array) -> Spread:
+    n, bands = spectra.shape
+    centre = spectra.mean(axis=0)
+    count = min(n - 1, bands, _MOST_AXES)
+    axes, power = leading_axes(spectra - centre, count, spare=_MOST_AXES)
+    deviations = np.sqrt(power / n)
+
+    # Most axes hold only noise. No direction is taken to be narrower than they are.
+    least = max(np.median(deviations), _PRECISION * row_norms(spectra).mean())
+    return Spread(centre, axes, np.hypot(np.r_[deviations, 0], least))
+
+
+def _reach(references: References) -> Array:
+    spectra = references.spectra
+    distances = [
+        _spread(spectra[~left_out]).distances(spectra[left_out], len(references.names))
+        for left_out in _folds(references)
+    ]
+    reach = np.quantile(np.concatenate(distances), _REACH, axis=0, method="higher")
+    return np.asarray(np.maximum(reach, 1))
+
+
+def calibrate(references: References, modelled: Array, by_class: bool) -> Calibration:
+    """`modelled` is as for `learn_correction`."""
+    learnt = learn_correction(references, modelled)
+    validation = Validation(
+        names=references.names,
+        samples=tuple(references.samples.tolist()),
+        true=references.values.T,
+        predicted=learnt.predicted.T,
+        are_fractions=references.are_fractions,
+        n_independent=references.n_groups,
+    )
+
+    # A faint spectrum is a low concentration, and a library of classes judges its own dark pixels.
+    may_be_faint = by_class or not references.are_fractions
+    return Calibration(
+        correction=learnt.correction,
+        spread=_spread(references.spectra),
+        reach=_reach(references),
+        faintest=0.0 if may_be_faint else float(row_norms(references.spectra).min()),
+        validation=validation,
+    )
