@@ -24,6 +24,9 @@ _UNLIKE = 2.5
 # It is also unlike them below this share of the faintest one's norm. Its fractions are then noise.
 _TOO_FAINT = 0.2
 
+# The correction fades out over this much of a class above its ceiling, so that maps stay smooth.
+_HANDOVER = 0.2
+
 # Larger values, in multiples of the references' own, would overflow float32 in the maps.
 _LARGEST = 1e15
 
@@ -95,12 +98,24 @@ class Calibration:
     spread: Spread
     reach: Array  # (2,): the `distances` of the farthest references, when they were left out
     faintest: float  # the least norm among the references, or 0 if any brightness will do
+    ceilings: (
+        Array  # (p,): the most of a scarce class that a reference was modelled as, or infinity
+    )
     validation: Validation
     usual_unexplained: float = 0.0  # the share of such pixels in a sample of the fitted scenes
 
     @property
     def are_fractions(self) -> bool:
         return self.validation.are_fractions
+
+    def values(self, modelled: Array, spectral_part: Array) -> Array:
+        """(N, p). Where a class rises above its ceiling, the library has the say again."""
+        corrected = self.correction.values(modelled, spectral_part, self.are_fractions)
+        if np.isinf(self.ceilings).all():
+            return corrected
+        excess = (modelled - self.ceilings).max(axis=1, keepdims=True)
+        trust = np.clip(excess / _HANDOVER, 0, 1)
+        return np.asarray(corrected + trust * (modelled - corrected))
 
     def remoteness(self, spectra: Array) -> Array:
         """(N,): 1 for a spectrum that is as far from the references as the farthest of them."""
@@ -117,8 +132,9 @@ class Calibration:
             for part, names in _STORED_ARRAYS.items()
             for name in names
         }
+        arrays |= {"calibration_reach": self.reach, "calibration_ceilings": self.ceilings}
         values = {name: getattr(self.validation, name) for name in _VALIDATION_VALUES}
-        values |= {name: getattr(self, name) for name in ("reach", "faintest", "usual_unexplained")}
+        values |= {name: getattr(self, name) for name in ("faintest", "usual_unexplained")}
         return arrays, {"calibration": values}
 
     @classmethod
@@ -132,7 +148,8 @@ class Calibration:
         return cls(
             correction=Correction(**parts["correction"]),
             spread=Spread(**parts["spread"]),
-            reach=np.array(own["reach"]),
+            reach=arrays["calibration_reach"],
+            ceilings=arrays["calibration_ceilings"],
             faintest=own["faintest"],
             validation=Validation(
                 names=tuple(own["names"]),
@@ -152,6 +169,7 @@ class Calibration:
         return bool(
             [term.shape for term in self.correction] == [(p,), (p, p), (bands, p), (bands, p), (p,)]
             and [part.shape for part in self.spread] == [(bands,), (bands, rank), (rank + 1,)]
+            and (self.reach.shape, self.ceilings.shape) == ((2,), (p,))
             and validation.true.shape == validation.predicted.shape == (p, len(validation.samples))
         )
 

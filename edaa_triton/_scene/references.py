@@ -29,11 +29,6 @@ class References:
     def n_groups(self) -> int:
         return len(np.unique(self.groups))
 
-    @property
-    def varies(self) -> Array:
-        """(p,): whether the amount of each material differs among the samples."""
-        return np.asarray(np.ptp(self.values, axis=0) > 1e-9 * self.values.max(axis=0))
-
     def only(self, kept: Array) -> Self:
         """The spectra for which `kept` (n,) is true. A sample that has none left is dropped."""
         remaining, sample_of = np.unique(self.sample_of[kept], return_inverse=True)

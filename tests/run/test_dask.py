@@ -17,7 +17,7 @@ from edaa_triton._scene import blocks
 from edaa_triton._write import many_folders
 from edaa_triton.synthetic import make_scene
 
-from .. import class_scenes
+from .. import class_scenes, reference_samples
 from .. import sample_files as files
 from ..helpers import QUICK, QUICK_FLAGS, close
 
@@ -96,6 +96,14 @@ def test_workers_map_classes_as_this_process_does(client, tmp_path, monkeypatch)
     close(result.uncertainty.abundances, expected.uncertainty.abundances, 1e-5)
     close(result.to_xarray().compute(scheduler="threads").values, expected.fractions(), 1e-5)
     assert np.array_equal(result.unexplained, patch)
+
+
+def test_workers_apply_a_calibration_as_this_process_does(client):
+    references = reference_samples.as_dict()
+    expected = edaa.unmix(reference_samples.X, references=references)
+    result = edaa.unmix(reference_samples.X, references=references, client=client)
+    close(result.fractions(), expected.fractions(), 1e-6)
+    close(result.to_xarray().compute(scheduler="threads").values, expected.fractions(), 1e-6)
 
 
 def test_workers_report_the_unexplained_pixels_of_a_campaign(client, tmp_path, edaa_cli):

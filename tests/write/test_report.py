@@ -10,7 +10,7 @@ import edaa_triton as edaa
 from edaa_triton._write.report import probes
 from edaa_triton.synthetic import make_scene
 
-from .. import class_scenes
+from .. import class_scenes, reference_samples
 from .. import sample_files as files
 from ..helpers import close
 from ..sample_files import COLUMNS, CUBE, NM, ROWS
@@ -245,3 +245,26 @@ def test_the_spectra_of_a_table_can_be_labelled(tmp_path, show):
     close(
         edaa.unmix(matrix, classes=download_labels(page, tmp_path)).spectra, matrix[:, [0, 5]], 1e-6
     )
+
+
+def test_a_calibrated_table_shows_its_measured_error_and_its_concentrations(tmp_path, show):
+    amounts = 250 * reference_samples.FRACTIONS
+    scene = edaa.read(reference_samples.write_spectra(tmp_path))
+    result = edaa.unmix(scene, references=reference_samples.as_dict(amounts))
+    page = show(result.save(tmp_path / "out"))
+    dots = page.locator("#validation path.dots")
+    assert [dots.nth(j).get_attribute("d").count("M") for j in range(dots.count())] == [16] * 3
+    assert f"error {result.validation.rmse_per_material[0]:.3g}" in page.inner_text("#validation")
+    page.click("[data-pixel='30'] button")
+    shown = page.locator("#pixel table.numbers").first.locator("td + td").all_inner_texts()
+    close([float(text) for text in shown], amounts[30], 2)
+
+
+def test_a_powders_pixel_is_drawn_as_reflectance(tmp_path, show):
+    result = edaa.unmix(CUBE, 3, method="cone", mixing="intimate")
+    page = show(result.save(tmp_path / "out"))
+    click(page, 3, 12)
+    page.focus("#pixel .frame")
+    page.keyboard.press("Shift+ArrowRight")
+    measured = page.inner_text("#pixel .cursor").split("\n")[1]
+    close(float(measured.split()[-1]), CUBE[3, 12, 10], 1e-3)

@@ -28,6 +28,9 @@ _REACH = 0.95
 # Spectra are trusted to this share of their norm, even if the references hold no noise at all.
 _PRECISION = 1e-4
 
+# The references say little of a class that covers less than this of each of them.
+_SCARCE = 0.25
+
 
 def _folds(references: References) -> Iterator[Array]:
     """For each: (n,), true for the spectra that are left out."""
@@ -59,19 +62,28 @@ def _spread(spectra: Array) -> Spread:
     return Spread(centre, axes, np.hypot(np.r_[deviations, 0], least))
 
 
-def _reach(references: References) -> Array:
+def _reach(references: References, spread: Spread) -> Array:
+    """A reference is usually farther out when it is left out, but not along an axis of its own."""
     spectra = references.spectra
-    distances = [
-        _spread(spectra[~left_out]).distances(spectra[left_out], len(references.names))
-        for left_out in _folds(references)
-    ]
-    reach = np.quantile(np.concatenate(distances), _REACH, axis=0, method="higher")
+    p = len(references.names)
+    distances = spread.distances(spectra, p)
+    for left_out in _folds(references):
+        unseen = _spread(spectra[~left_out]).distances(spectra[left_out], p)
+        distances[left_out] = np.maximum(distances[left_out], unseen)
+    reach = np.quantile(distances, _REACH, axis=0, method="higher")
     return np.asarray(np.maximum(reach, 1))
 
 
-def calibrate(references: References, modelled: Array, by_class: bool) -> Calibration:
-    """`modelled` is as for `learn_correction`."""
-    learnt = learn_correction(references, modelled)
+def _ceilings(references: References, modelled: Array) -> Array:
+    """Of classes. Plots without water would teach the correction that there is never any."""
+    is_scarce = references.are_fractions & (references.values.max(axis=0) < _SCARCE)
+    return np.where(is_scarce, modelled.max(axis=0), np.inf)
+
+
+def calibrate(references: References, modelled: Array, method: str) -> Calibration:
+    """`modelled` is as for `learn_correction`, and `method` is the one that gave it."""
+    learnt = learn_correction(references, modelled, is_fitted=method == "references")
+    by_class = method == "classes"
     validation = Validation(
         names=references.names,
         samples=tuple(references.samples.tolist()),
@@ -83,10 +95,12 @@ def calibrate(references: References, modelled: Array, by_class: bool) -> Calibr
 
     # A faint spectrum is a low concentration, and a library of classes judges its own dark pixels.
     may_be_faint = by_class or not references.are_fractions
+    spread = _spread(references.spectra)
     return Calibration(
         correction=learnt.correction,
-        spread=_spread(references.spectra),
-        reach=_reach(references),
+        spread=spread,
+        reach=_reach(references, spread),
         faintest=0.0 if may_be_faint else float(row_norms(references.spectra).min()),
+        ceilings=_ceilings(references, modelled) if by_class else np.full(len(modelled.T), np.inf),
         validation=validation,
     )

@@ -96,7 +96,7 @@ def _scale(features: Array) -> float:
     return 2 * float(np.sqrt(features.var(axis=0).sum())) or 1.0
 
 
-def _regressions(references: References, mixture: Array) -> _Regressions:
+def _regressions(references: References, mixture: Array, is_fitted: bool) -> _Regressions:
     """`mixture` (m, p) is what the mixture model gives each sample."""
     true = references.values
     p = true.shape[1]
@@ -105,15 +105,14 @@ def _regressions(references: References, mixture: Array) -> _Regressions:
     if not references.are_fractions:  # each may have units of its own
         mixture_scales = np.sqrt(p) * np.array([_scale(column) for column in true.T])
 
-    # What the references do not vary in, only the mixture model knows of. Its word is not reduced.
-    varies = references.varies
-    mixture_scales[~varies] = np.inf
+    # A model that was fitted without a sample errs against that sample's own values. A slope on its
+    # results would read those values back, and so flatter the error.
+    if is_fitted:
+        mixture_scales[:] = np.inf
 
     all_residuals = []
     terms = []
-    for on_shapes, uses_mixture in product(
-        (False, True), (False, True) if varies.all() else (True,)
-    ):
+    for on_shapes, uses_mixture in product((False, True), repeat=2):
         spectra = unit_rows(references.spectra) if on_shapes else references.spectra
         spectra = references.sample_means(spectra)
         scale = _scale(spectra)
@@ -141,9 +140,9 @@ def _weights(squared_errors: Array, n_groups: int) -> Array:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _learnt_with(gains: Array, references: References, modelled: Array) -> Learnt:
+def _learnt_with(gains: Array, references: References, modelled: Array, is_fitted: bool) -> Learnt:
     mixture = references.sample_means(scaled_mixture(modelled, gains, references.are_fractions))
-    regressions = _regressions(references, mixture)
+    regressions = _regressions(references, mixture, is_fitted)
     squared = regressions.residuals**2
     if references.are_fractions:  # all materials share their weights, which keeps the sum at one
         squared = squared.sum(axis=2, keepdims=True)
@@ -161,14 +160,15 @@ def _learnt_with(gains: Array, references: References, modelled: Array) -> Learn
     return Learnt(Correction(gains, *terms), predicted)
 
 
-def learn_correction(references: References, modelled: Array) -> Learnt:
-    """`modelled` (n, p) is what the mixture model gives each spectrum without having seen it."""
-    with_gains = _learnt_with(_gains(references, modelled), references, modelled)
+def learn_correction(references: References, modelled: Array, is_fitted: bool) -> Learnt:
+    """`modelled` (n, p) is what the mixture model gives each spectrum without having seen it.
+
+    `is_fitted` says that the mixture model itself comes from the references.
+    """
+    with_gains = _learnt_with(_gains(references, modelled), references, modelled, is_fitted)
     if not references.are_fractions:
         return with_gains
-    without = _learnt_with(np.ones(modelled.shape[1]), references, modelled)
-    if not references.varies.all():
-        return without  # a gain would wipe out a material that no reference holds
+    without = _learnt_with(np.ones(modelled.shape[1]), references, modelled, is_fitted)
 
     def squared_error(learnt: Learnt) -> float:
         return float(((learnt.predicted - references.values) ** 2).sum())

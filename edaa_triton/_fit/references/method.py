@@ -119,7 +119,7 @@ def calibrated(fit: Fit, survey: Survey, settings: Settings, place: Place) -> Fi
                 references.spectra, fit.model, [layer], settings.backend, place
             )
             modelled = maps[layer].astype(np.float64)
-        calibration = calibrate(references, modelled, by_class=fit.model.classes is not None)
+        calibration = calibrate(references, modelled, settings.method)
         model = replace(fit.model, calibration=calibration)
         layers = ["fractions", "unexplained", "residual"]
         maps = layers_of_spectra(survey.spectra, model, layers, settings.backend, place)

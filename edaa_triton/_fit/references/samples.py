@@ -59,7 +59,8 @@ def _require_independence(references: References) -> None:
 def checked(references: References, method: str) -> References:
     """They must be enough for that method, which is "references" if they are alone."""
     _require_number(references, are_alone=method == "references")
-    is_constant = ~references.varies
+    values = references.values
+    is_constant = np.ptp(values, axis=0) <= 1e-9 * values.max(axis=0)
     said = (
         f"The amount of {listing(np.array(references.names)[is_constant].tolist())} does not vary "
         "among the references, so they cannot calibrate it"

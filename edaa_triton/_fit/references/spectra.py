@@ -4,13 +4,14 @@ import numpy as np
 
 from edaa_kernels.contract import Array
 
-from ..._base.angles import squares
 from ..._model.fractions import AreaModel
 from ..._scene.pixels import row_norms
 from ..._scene.references import References
 
-# The samples' strengths have settled after so many rounds.
-_ROUNDS = 10
+# The samples' strengths have settled once a round moves none by more than this. They approach their
+# limit slowly, and for exact mixtures are within 0.01% of it after the most rounds.
+_TOLERANCE = 1e-5
+_MOST_ROUNDS = 200
 
 
 def fitted_spectra(references: References) -> Array:
@@ -21,11 +22,17 @@ def fitted_spectra(references: References) -> Array:
     """
     measured = references.sample_means(references.spectra)
     values = references.values
-    spectra = np.linalg.lstsq(values, measured)[0]
-    for _ in range(_ROUNDS if references.are_fractions else 0):
-        mixed = values @ spectra
-        strengths = np.vecdot(mixed, measured) / squares(mixed)
-        spectra = np.linalg.lstsq(values * (strengths / strengths.mean())[:, None], measured)[0]
+    strengths = np.ones(len(values))
+    for _ in range(_MOST_ROUNDS):
+        spectra = np.linalg.pinv(values * strengths[:, None]) @ measured
+        if not references.are_fractions:
+            break
+        along = np.vecdot(values, measured @ spectra.T)
+        new_strengths = along / np.vecdot(values, values @ (spectra @ spectra.T))
+        new_strengths /= new_strengths.mean()
+        if np.abs(new_strengths - strengths).max() < _TOLERANCE:
+            break
+        strengths = new_strengths
     return np.asarray(spectra)
 
 

@@ -1,0 +1,250 @@
+"""The forms in which references can be given."""
+
+import json
+
+import numpy as np
+import pytest
+
+import edaa_triton as edaa
+from edaa_triton._read.references.open import open_references
+from edaa_triton._scene.arrays import as_scene
+
+from .. import class_scenes
+from .. import reference_samples as samples
+from ..class_scenes import write_csv
+from ..helpers import close
+from ..reference_samples import FRACTIONS, NAMES, SAMPLES, SPECTRA, rows, write_references
+from .test_classes import centre, in_degrees
+
+
+@pytest.fixture
+def table(tmp_path):
+    return edaa.read(samples.write_spectra(tmp_path))
+
+
+def plain(folder):
+    return write_references(folder)
+
+
+def in_percent_and_another_order(folder):
+    titles = ("Water (%)", "ethanol_pct", "glycol %", "ID")
+    return write_references(folder, [(*r[1:], r[0]) for r in rows(100 * FRACTIONS)][::-1], titles)
+
+
+def from_a_german_spreadsheet(folder):
+    lines = [";".join([name, *(f"{x:.8f} %" for x in row)]) for name, *row in rows(100 * FRACTIONS)]
+    text = "\r\n".join(["Probe;water;ethanol;glycol", *lines]).replace(".", ",")
+    (folder / "references.csv").write_text(text, "utf-8-sig")
+    return folder / "references.csv"
+
+
+def with_other_columns(folder):
+    body = [(k, *row, 20 + k % 5, "a note", 1) for k, row in enumerate(rows())]
+    return write_references(folder, body, ("", "name", *NAMES, "temperature", "remark", "total"))
+
+
+def with_file_names_and_empty_rows(folder):
+    body = [(f"{name.lower()}.spc", *row) for name, *row in rows()]
+    return write_references(folder, [*body, ("S40", "", "", ""), ("S41", "NA", "NA", "NA")])
+
+
+def with_a_column_for_each_sample(folder):
+    return write_csv(folder / "references.csv", zip(("", *NAMES), *rows(), strict=True))
+
+
+def data_frame(_):
+    return pytest.importorskip("pandas").DataFrame(FRACTIONS[:16], SAMPLES[:16], NAMES)[::-1]
+
+
+def dict_of_series(folder):
+    return dict(data_frame(folder).items())
+
+
+def dict_of_arrays(_):
+    return samples.as_dict(100 * FRACTIONS)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        plain,
+        in_percent_and_another_order,
+        from_a_german_spreadsheet,
+        with_other_columns,
+        with_file_names_and_empty_rows,
+        with_a_column_for_each_sample,
+        data_frame,
+        dict_of_series,
+        dict_of_arrays,
+    ],
+)
+def test_each_form_pairs_the_same_values_with_the_same_spectra(form, table, tmp_path):
+    found = open_references(form(tmp_path), table)
+    order = np.argsort(found.samples)
+    assert [name.lower() for name in found.names] == list(NAMES)
+    assert found.samples[order].tolist() == SAMPLES[:16]
+    assert (found.are_fractions, found.warnings) == (True, ())
+    close(found.values[order], FRACTIONS[:16], 1e-7)
+    close(found.sample_means(found.spectra)[order], SPECTRA[:16], 1e-6)
+
+
+def test_a_material_is_never_taken_for_the_names_of_numbered_spectra(tmp_path):
+    numbered = edaa.read(
+        samples.write_spectra(tmp_path, names=[f"{k}" for k in range(1, 61)]), band_axis=1
+    )
+    body = [(k + 1, 2 * k + 30) for k in range(20)]
+    found = open_references(write_references(tmp_path, body, ("lead", "sample")), numbered)
+    assert found.samples.tolist() == [str(k) for k in range(30, 61, 2)]
+    assert found.values[:, 0].tolist() == list(range(1, 17))
+
+
+def test_repeats_are_found_by_their_values_their_name_or_a_column(tmp_path):
+    names = ["a", "a", *SAMPLES[2:]]
+    scene = edaa.read(samples.write_spectra(tmp_path, names=names))
+    body = [("a", "", 1), ("S03", "", 2), ("S04", "", 2), ("S05", "x", 3), ("S06", "x", 4)]
+    path = write_references(tmp_path, [*body, ("S07", "", 5)], ("name", "group", "lead"))
+    assert open_references(path, scene).groups.tolist() == [0, 0, 1, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (("S99", 0.2, 0.3, 0.5), "no spectrum of that name: 'S99'"),
+        (("S20", 0.2, "", 0.5), "lacking a value of some material: 'S20'"),
+        (("S20", 0.2, 3, 0.5), "Most references add up to 1, but not 'S20'"),
+    ],
+)
+def test_a_doubtful_row_is_named_in_a_warning(row, words, table, tmp_path):
+    with pytest.warns(edaa.UnmixingWarning, match=words):
+        edaa.unmix(table, references=write_references(tmp_path, [*rows(), row]))
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ([*rows(), ("S20", "<0.1", 0.4, 0.5)], "reference 17: its 'water' is '<0.1'"),
+        ([*rows(), ("S20", -9999, 0.4, 0.5)], "cannot be negative"),
+        ([*rows(), ("S01", 0.1, 0.4, 0.5)], "gives 'S01' twice"),
+        ([*rows(), ("S20", '"1,200"', 0.4, 0.5)], "points and numbers with commas"),
+        ([("x", 0.1, 0.4, 0.5), ("y", 0.2, 0.3, 0.5)], "holds the names of the spectra"),
+        ([("S01", "a", "b", "c"), ("S02", "a", "b", "c")], "a column of numbers for each"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_the_cause(body, words, table, tmp_path):
+    with pytest.raises(ValueError, match=words):
+        open_references(write_references(tmp_path, body), table)
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "words"),
+    [
+        ({"a": np.ones(16)}, ValueError, r"without its bands, 60, not \(16,\)"),
+        ({"a": np.full(60, np.nan)}, ValueError, "Every value"),
+        ({}, ValueError, "a name of its own"),
+        (FRACTIONS, TypeError, "must be a dict"),
+    ],
+)
+def test_a_faulty_dict_is_refused_with_the_cause(given, error, words):
+    with pytest.raises(error, match=words):
+        open_references(given, as_scene(samples.X))
+
+
+PLACES = [(2, 3), (5, 20), (9, 9), (12, 1), (15, 14), (17, 22), (7, 14)]
+COVER = class_scenes.FRACTIONS
+
+
+def shapes(folder, reach):
+    """Squares that reach so many pixels from the centres of PLACES, or for 0, points."""
+    features = []
+    for number, (row, column) in enumerate(PLACES):
+        corners = reach * np.array([(-1, -1), (-1, 1), (1, 1), (1, -1), (-1, -1)])
+        ring = [in_degrees(*centre(row + 0.2 + down, column + across)) for down, across in corners]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        if reach == 0:
+            geometry = {"type": "Point", "coordinates": ring[0]}
+        values = dict(zip(class_scenes.NAMES, (100 * COVER[row, column]).tolist(), strict=True))
+        properties = {"plot": f"P{number}", "Shape_Area": 12.5 + number, **values}
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+    path = folder / "plots.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
+
+
+def table_of_degrees(folder):
+    body = [(*in_degrees(*centre(*at)), *COVER[at]) for at in PLACES]
+    return write_csv(folder / "plots.csv", [("lon", "lat", *class_scenes.NAMES), *body])
+
+
+def table_of_pixels(folder):
+    body = [(*at, *COVER[at]) for at in PLACES]
+    return write_csv(folder / "plots.csv", [("row", "column", *class_scenes.NAMES), *body])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda folder: shapes(folder, 0),
+        lambda folder: shapes(folder, 0.05),
+        table_of_degrees,
+        table_of_pixels,
+    ],
+    ids=["points", "plots smaller than a pixel", "degrees", "pixels"],
+)
+def test_places_take_the_spectrum_of_their_pixel(form, tmp_path):
+    found = open_references(form(tmp_path), edaa.read(class_scenes.write_scene(tmp_path)))
+    at = tuple(np.transpose(PLACES))
+    assert found.names == class_scenes.NAMES
+    close(found.values, COVER[at], 1e-6)
+    close(found.spectra, class_scenes.CUBE[at], 1e-7)
+
+
+def test_a_plot_is_one_reference_with_all_its_pixels(tmp_path):
+    scene = edaa.read(class_scenes.write_scene(tmp_path))
+    found = open_references(shapes(tmp_path, 1.4), scene)
+    assert found.samples.tolist() == [f"P{number}" for number in range(7)]
+    close(found.sample_means(found.spectra)[0], class_scenes.CUBE[1:4, 2:5].mean(axis=(0, 1)), 1e-6)
+    assert len(edaa.unmix(scene, references=shapes(tmp_path, 1.4)).validation.samples) == 7
+
+
+def test_in_a_map_of_references_touching_pixels_with_equal_values_are_one_plot():
+    water = np.full((20, 26), np.nan)
+    water[2:5, 3:6] = 0.3  # a plot
+    water[5, 3] = 0.4  # another, that touches it
+    water[9, 25] = water[10, 0] = 1  # two pure pixels, at opposite edges
+    water[15, 15] = 0.4  # a repeat
+    found = open_references({"water": water, "land": 1 - water}, as_scene(class_scenes.CUBE))
+    assert np.bincount(found.sample_of).tolist() == [9, 1, 1, 1, 1]
+    assert found.groups.tolist() == [0, 1, 2, 3, 1]
+
+
+def test_a_place_outside_the_scene_or_under_the_mask_is_named(tmp_path):
+    scene = edaa.read(class_scenes.write_scene(tmp_path), window=(0, 0, 21, 20))
+    (warning,) = open_references(shapes(tmp_path, 0), scene).warnings
+    assert "no valid pixel in scene.tif: 'P5'" in warning
+
+
+def test_the_command_prints_and_stores_the_error_and_apply_repeats_it(tmp_path, edaa_cli):
+    spectra = samples.write_spectra(tmp_path)
+    status, out, _ = edaa_cli(
+        "unmix", spectra, "--references", plain(tmp_path), "-o", tmp_path / "a"
+    )
+    rmse = json.loads((tmp_path / "a" / "run.json").read_text())["validation"]["rmse"]
+    assert status == 0
+    assert f"cross-validated RMSE on 16 references: {rmse:.1f}%" in out
+    close(edaa.load(tmp_path / "a").fractions()[:, 0], FRACTIONS, 0.01)
+
+    odd = SPECTRA + np.outer(np.arange(60) == 7, samples.band(1080, 20))
+    later = samples.write_spectra(tmp_path, odd, name="later.csv")
+    assert "('S08')" in edaa_cli("apply", tmp_path / "a", later, "-o", tmp_path / "b")[2]
+    close(
+        edaa.load(tmp_path / "b").fractions()[8:], edaa.load(tmp_path / "a").fractions()[8:], 1e-6
+    )
+
+
+def test_a_campaign_is_not_resumed_with_other_references(tmp_path, edaa_cli):
+    inputs = [samples.write_spectra(tmp_path, name=name) for name in ("a.csv", "b.csv")]
+    command = ("unmix", *inputs, "--references", plain(tmp_path), "-o", tmp_path / "out")
+    assert edaa_cli(*command)[0] == 0
+    assert edaa_cli(*command, "--resume")[0] == 0
+    write_references(tmp_path, rows(count=15))
+    assert "these settings changed: references" in edaa_cli(*command, "--resume")[2]
