@@ -36,6 +36,7 @@ reproduce: $(DEV) .venv/bench.done
 studies: $(DEV) .venv/bench.done
 	EDAA_PUBLISH=1 $(BIN)/python -m bench.studies
 	EDAA_PUBLISH=1 $(BIN)/python -m bench.measured
+	EDAA_PUBLISH=1 $(BIN)/python -m bench.calibration
 
 pictures: $(DEV)
 	$(BIN)/python -m bench.guide

@@ -42,12 +42,12 @@ class Case(NamedTuple):
         return Case(self.pixels @ response, self.truth, library)
 
 
-def _stored(name):
+def stored_data(name):
     return np.load(scenes.data_folder() / "measured" / f"{name}.npz")
 
 
 def _with_own_library(name):
-    stored = _stored(name)
+    stored = stored_data(name)
     has_truth = np.isfinite(stored["A"]).all(axis=0) & stored["X"].any(axis=0)
     spectra = stored["library"].T.astype(float)
     library = {str(name): spectra[stored["library_class"] == name] for name in stored["names"]}
@@ -72,8 +72,8 @@ def _one_of_three(name):
 def berlin_from_california(every=5):
     """Berlin in three classes, with every so many spectra of the library of Roberts et al."""
     city = berlin()
-    wanted = _stored("berlin_blocks")["wavelengths"]
-    stored = _stored("roberts_library")
+    wanted = stored_data("berlin_blocks")["wavelengths"]
+    stored = stored_data("roberts_library")
     rising = np.argsort(stored["wavelengths"])
     given = stored["wavelengths"][rising]
     spectra = stored["library"][rising, ::every].T
@@ -91,7 +91,7 @@ def _landsat_response(wavelengths):
 
 
 def berlin_as_landsat():
-    return berlin().on_bands(_landsat_response(_stored("berlin_blocks")["wavelengths"]))
+    return berlin().on_bands(_landsat_response(stored_data("berlin_blocks")["wavelengths"]))
 
 
 def _from_ten_pixels(scene):
@@ -122,7 +122,7 @@ def _mixed_from(unseen, library):
 
 def simulated_city():
     """Half of the polygons of Roberts et al. are mixed, and the others are the library."""
-    stored = _stored("roberts_library")
+    stored = stored_data("roberts_library")
     spectra = stored["library"].T.astype(float)
     polygon = np.unique(stored["library_polygon"], return_inverse=True)[1]
     in_library = polygon % 2 == 0

@@ -99,6 +99,35 @@ def generated(numbers=range(200, 208), compare=True, which=kinds.KINDS):
     return outcome
 
 
+def _verdict(scene, p):
+    """Right is within 2 degrees and 2 points of the true spectra's RMSE, and wrong is beyond 5."""
+    result = edaa.unmix(scene.X, p, method="cone")
+    if p < scene.p:
+        return "wrong", bool(result.warnings)
+    rmse, _, worst_angle = _three(scene, *result)
+    floor = scene.score(scene.E, scenes.exact_abundances(scene.X, scene.E)).rmse
+    error = max(worst_angle, rmse - floor)
+    return "wrong" if error > 5 else "right" if error < 2 else "between", bool(result.warnings)
+
+
+def honesty(numbers=range(300, 316)):
+    """How many wrong answers came without a warning, and how many right ones with one."""
+    sound = [kind for kind, options in kinds.KINDS.items() if not options.get("faults")]
+    cases = [kinds.generated(kind, number) for kind in sound for number in numbers]
+    one_too_few = [kinds.generated("patches", number) for number in numbers]
+    tallies = {
+        "The true p": Counter(_verdict(scene, scene.p) for scene in cases),
+        "p one too small": Counter(_verdict(scene, scene.p - 1) for scene in one_too_few),
+    }
+    columns = list(product(("right", "between", "wrong"), (False, True)))
+    header = [
+        f"{verdict.title()}, {'warned' if warned else 'silent'}" for verdict, warned in columns
+    ]
+    rows = [[name, *(tally[key] for key in columns)] for name, tally in tallies.items()]
+    publish("honesty", table(["Asked for", *header], rows))
+    return sum(tallies.values(), Counter())
+
+
 def consensus():
     rows, outcome = [], {}
     for name, load in scenes.REAL.items():
@@ -339,6 +368,10 @@ def count():
         rows.append(
             [name, scene.p, ", ".join(str(e.p) for e in estimates), estimates[0].hysime or "-"]
         )
+
+    # Beside its five kinds of targets and the grass, this part has trees, paths and more.
+    full = [edaa.estimate_p(scenes.hysu("full").X, seed=seed) for seed in range(5)]
+    rows.append(["HySU, full", "over 6", ", ".join(str(e.p) for e in full), full[0].hysime])
     publish("count", table(["Scenes", "True p", "estimate_p", "HySime"], rows))
     return ours / len(found), misses
 
@@ -364,6 +397,7 @@ def _rank_changes(scene):
 STUDIES = (
     named,
     generated,
+    honesty,
     consensus,
     consensus_generated,
     gamma,

@@ -10,6 +10,7 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from .._read.cubes import open_raster
+from .._scene.powder import USUAL_EMERGENCE, USUAL_INCIDENCE, Powder
 from .._write.staging import replacing
 from ..synthetic import SyntheticScene, make_scene
 
@@ -74,6 +75,28 @@ def _labelled_pixels(path: Path, scene: SyntheticScene) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
+def _field_plots(path: Path, scene: SyntheticScene) -> None:
+    """The cover of 25 pixels in percent, as an observer would estimate it."""
+    rng = np.random.default_rng(0)
+    lines = [",".join(["plot", "row", "column", *scene.names])]
+    for plot, (row, column) in enumerate(rng.integers(scene.fractions.shape[:2], size=(25, 2)), 1):
+        percent = rng.multinomial(1000, scene.fractions[row, column] * (1 - 1e-6)) / 10
+        lines.append(",".join(map(str, [f"P{plot}", row, column, *percent])))
+    path.write_text("\n".join(lines) + "\n")
+
+
+def _powders(path: Path, wavelengths: Array, minerals: Array) -> None:
+    """Three powders and twelve intimate mixtures of them. `minerals` (bands, 3) give the shapes."""
+    rng = np.random.default_rng(0)
+    albedos = minerals / minerals.max(axis=0) * [0.6, 0.85, 0.97]
+    shares = np.vstack([np.eye(3), rng.dirichlet(np.ones(3), 12)])
+    reflectance = Powder(USUAL_INCIDENCE, USUAL_EMERGENCE, 1).reflectance(albedos @ shares.T)
+    reflectance += rng.normal(0, 5e-4, reflectance.shape)
+    names = ["dark", "grey", "white", *(f"mixture {number}" for number in range(1, 13))]
+    header = ",".join(["wavelength (nm)", *names])
+    np.savetxt(path, np.c_[wavelengths, reflectance], "%.6g", ",", header=header, comments="")
+
+
 def _raman_map(path: Path) -> None:
     """Three compounds in a tablet, over uneven fluorescence and with a few cosmic rays."""
     rng, shifts = np.random.default_rng(0), np.linspace(1800, 400, 351)
@@ -104,6 +127,8 @@ def write_samples(folder: Path, seed: int) -> None:
         ),
         "cover.csv": lambda path: _cover_library(path, make_scene(seed=seed)),
         "labelled.csv": lambda path: _labelled_pixels(path, make_scene(seed=seed)),
+        "plots.csv": lambda path: _field_plots(path, make_scene(seed=seed)),
+        "powders.csv": lambda path: _powders(path, nm, everything.endmembers[:, 5:8]),
         "fields.geojson": _fields,
         "raman.txt": _raman_map,
     }

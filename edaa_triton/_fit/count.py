@@ -69,7 +69,8 @@ def count_materials(
         cells = make_cells(survey, largest, settings.seed, executor)
         require_variety(np.ptp(cells.means, axis=0).max(), settings.but(p=largest))
         light = cells.pixels.heights
-        above_noise, hysime = signal_dimension(cells.pixels.rows * (light / light.mean())[:, None])
+        rows = cells.plane.unweighted(cells.pixels.rows)
+        above_noise, hysime = signal_dimension(rows * (light / light.mean())[:, None])
         span = span_of(cells, largest)
         search, runs = Search(cells, largest), []
         for p in range(1, largest + 1):

@@ -61,14 +61,15 @@ def _lit_warning(
     return " ".join([*sentences, f"Raise p above {fit.model.p} to give them one, or mask them."])
 
 
-def _dark_remark(fit: Fit, survey: Survey, took_part: bool, is_dark: Array, marks: Array) -> str:
-    darkness = fit.model.darkness
-    assert darkness is not None
+def _dark_remark(
+    darkness: Darkness, survey: Survey, took_part: bool, is_dark: Array, marks: Array
+) -> str:
     is_empty = row_norms(survey.spectra[is_dark]) < darkness.noise_floor
     what = "hold only noise" if is_empty.mean() > 1 / 2 else "are nearly black"
+    floor = round(darkness.dark_floor / darkness.lit, 2)
     sentences = [
         f"Too dark to fit: {_how_many(is_dark, survey)} {what}, at under "
-        f"{darkness.dark_floor / darkness.lit:.0%} of the usual brightness."
+        f"{floor:.0%} of the usual brightness."
     ]
     if took_part:
         sentences.append("They took part in the fit all the same, and may have spoilt it.")
@@ -77,9 +78,8 @@ def _dark_remark(fit: Fit, survey: Survey, took_part: bool, is_dark: Array, mark
     if marks.any():
         which = "They" if marks.all() else "Those that no mixture explains"
         sentences.append(f"{which} are {_MARKED}.")
-    if took_part:
-        sentences.append("A mask or min_brightness (--min-brightness) leaves them out.")
-    else:
+    sentences.append(f"min_brightness={floor:g} (--min-brightness {floor:g}) leaves them out.")
+    if not took_part:
         sentences.append("If they hold a material to be found, use keep_dark=True (--keep-dark).")
     return " ".join(sentences)
 
@@ -87,7 +87,7 @@ def _dark_remark(fit: Fit, survey: Survey, took_part: bool, is_dark: Array, mark
 def with_unexplained(
     fit: Fit, darkness: Darkness, survey: Survey, n_fitted: int, settings: Settings, place: Place
 ) -> Fit:
-    """The fit, marking such pixels. It warns of lit ones first of all, and of dark ones last.
+    """The fit, marking such pixels. Their warnings come first, the one about more pixels ahead.
 
     `survey` is of all the pixels, of which `n_fitted` could take part in the fit.
     """
@@ -97,22 +97,26 @@ def with_unexplained(
     marks = maps["unexplained"][:, 0] == 1
     residuals = maps["residual"][:, 0]
     is_dark = row_norms(survey.spectra) < darkness.dark_floor
-    warnings = list(fit.warnings)
-    notes = list(fit.notes)
-    of_lit = _lit_warning(fit, survey, settings, marks & ~is_dark, residuals[~is_dark])
-    if of_lit and settings.method == "edaa" and warnings:
-        notes.append(of_lit)  # runs that are in doubt would leave such pixels in any scene
-    elif of_lit:
-        warnings.insert(0, of_lit)
-
     took_part = n_fitted == survey.valid
-    if marks[is_dark].any():
-        warnings.append(_dark_remark(fit, survey, took_part, is_dark, marks[is_dark]))
-    elif is_dark.any() and not took_part:
-        notes.append(_dark_remark(fit, survey, took_part, is_dark, marks[is_dark]))
+    of_lit = _lit_warning(fit, survey, settings, marks & ~is_dark, residuals[~is_dark])
+    of_dark = None
+    if is_dark.any():
+        of_dark = _dark_remark(darkness, survey, took_part, is_dark, marks[is_dark])
     elif not took_part:  # too few for the sample to hold one
-        warnings.append(
+        of_dark = (
             f"Too dark to fit: {count(survey.valid - n_fitted, survey.noun)} took no part. Those "
             f"that no mixture explains are {_MARKED}."
         )
-    return replace(fit, warnings=tuple(warnings), notes=tuple(notes))
+
+    notes = list(fit.notes)
+    if of_lit and settings.method == "edaa" and fit.warnings:
+        notes.append(of_lit)  # runs that are in doubt would leave such pixels in any scene
+        of_lit = None
+    if of_dark and is_dark.any() and not marks[is_dark].any():  # a dark material explains them
+        notes += [] if took_part else [of_dark]
+        of_dark = None
+
+    in_groups = sum(group.size for group in fit.unexplained) / survey.valid
+    are_mostly_dark = (marks & is_dark).mean() > max((marks & ~is_dark).mean(), in_groups)
+    in_order = (of_dark, of_lit) if are_mostly_dark else (of_lit, of_dark)
+    return replace(fit, warnings=(*filter(None, in_order), *fit.warnings), notes=tuple(notes))

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import edaa_triton as edaa
-from bench import kinds, scenes, studies
+from bench import calibration, kinds, scenes, studies
 from edaa_triton import metrics
+from edaa_triton._base.angles import angles_between
 
 slow, sampled = pytest.mark.slow, pytest.mark.sampled
 
@@ -136,3 +137,58 @@ def test_spikes_and_baselines_are_taken_out_of_the_carbohydrates():
 def test_under_one_confident_name_in_twenty_is_wrong():
     before, after = studies.names()
     assert after < 0.05 < before
+
+
+@slow
+def test_wrong_answers_are_warned_of_and_right_ones_are_not():
+    tally = studies.honesty()
+    assert tally["wrong", False] <= 0.01 * tally.total()
+    assert tally["right", True] <= 0.03 * tally.total()
+
+
+@pytest.mark.parametrize("method", ["auto", "cone", "edaa"])
+def test_jasper_ridge_gets_at_most_one_warning(method):
+    assert len(edaa.unmix(scenes.jasper().X, 4, method=method).warnings) <= 1
+
+
+def test_the_river_of_potsdam_is_warned_of_first_and_has_its_own_area(data):
+    scene = edaa.read(data / "formats" / "geotiff" / "enmap_potsdam_tile_128_96.tif")
+    result = edaa.unmix(scene, 4, method="cone")
+    assert "71 of the 1,024 pixels are nearly black" in result.warnings[0]
+    assert "--min-brightness 0.05" in result.warnings[0]
+    assert result.areas()[-1]["area_m2"] == pytest.approx(71 * 900, rel=0.1)
+
+
+def test_targets_that_too_small_a_p_leaves_out_are_flagged():
+    scene = scenes.hysu("full")
+    groups = edaa.unmix(scene.X, 4, method="cone")._fit.unexplained
+    worst_pixels = scene.X[:, [group.pixels[0] for group in groups]]
+    nearest = angles_between(worst_pixels.T, scene.E.T).argmin(axis=1)
+    assert {1, 4} <= set(nearest.tolist())  # red metal and green fabric
+
+
+def test_diffraction_patterns_that_do_not_line_up_are_warned_of(data):
+    stored = np.load(data / "measured" / "xrd_rockjock.npz")
+    result = edaa.unmix(stored["X"], known=stored["E_unaligned"], band_axis=0)
+    assert "median residual of 35 degrees" in result.warnings[0]
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        ("Three liquids at 12 temperatures", 1.6),
+        pytest.param("Four metals in solution", 4.0, marks=sampled),
+        ("Berlin, with its library", 14.7),
+    ],
+)
+def test_references_reach_their_accuracy_and_promise_about_that(name, most):
+    error, promised = calibration.references([name])[name]
+    assert error <= most
+    assert 0.7 <= promised / error <= 1.5
+
+
+def test_three_measured_powders_are_unmixed_to_two_points():
+    errors = calibration.powders()
+    for method in ("The default", '`method="cone"`', "`known`", "`classes`"):
+        assert errors[method][1] <= 2

@@ -1,0 +1,111 @@
+"""References and powders against mapped or weighed truth: `python -m bench.calibration`.
+
+Both studies return their figures, and the slow tests assert on them. Spectra are rows here.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import edaa_triton as edaa
+from edaa_triton import metrics
+
+from .measured import berlin, rocks, stored_data
+from .publish import publish, table
+
+DRAWS = 30
+
+
+class Samples(NamedTuple):
+    spectra: np.ndarray  # (N, bands)
+    truth: np.ndarray  # (N, materials)
+    names: list
+    classes: dict | None = None
+
+
+def _weighed(name):
+    stored = stored_data(name)
+    has_truth = np.isfinite(stored["A"]).all(axis=0)
+    return Samples(stored["X"].T[has_truth], stored["A"].T[has_truth], stored["names"].tolist())
+
+
+def _with_classes(case):
+    return Samples(case.pixels, case.truth, list(case.library), case.classes)
+
+
+CASES = {
+    "Three liquids at 12 temperatures": (lambda: _weighed("nir_glycol"), 16),
+    "The same, with fewer": (lambda: _weighed("nir_glycol"), 10),
+    "Four metals in solution": (lambda: _weighed("uvvis_metals"), 20),
+    "Berlin, with its library": (lambda: _with_classes(berlin()), 30),
+    "Berlin, with more": (lambda: _with_classes(berlin()), 100),
+    "Rocks, with their library": (lambda: _with_classes(rocks()), 30),
+}
+
+
+def _without_references(samples):
+    p = None if samples.classes else len(samples.names)
+    result = edaa.unmix(samples.spectra, p, classes=samples.classes, band_axis=1)
+    if samples.classes:
+        return metrics.rmse(result.fractions(), samples.truth.T)
+    return metrics.score(None, result.fractions(), None, samples.truth.T).rmse
+
+
+def _one_draw(samples, count, seed):
+    """The error on the other samples, the promised error, and the percentage of them flagged."""
+    is_reference = np.random.default_rng(seed).permutation(len(samples.truth)) < count
+    given = np.where(is_reference, samples.truth.T, np.nan)
+    references = dict(zip(samples.names, given, strict=True))
+    result = edaa.unmix(
+        samples.spectra, classes=samples.classes, references=references, band_axis=1
+    )
+    error = metrics.rmse(result.fractions()[:, ~is_reference], samples.truth[~is_reference].T)
+    return error, result.validation.rmse, 100 * result.unexplained[~is_reference].mean()
+
+
+def references(which=CASES):
+    """For each case, the median of the real error and of the promised one."""
+    rows = []
+    outcome = {}
+    for name in which:
+        load, count = CASES[name]
+        samples = load()
+        errors, promised, flagged = np.array([_one_draw(samples, count, s) for s in range(DRAWS)]).T
+        outcome[name] = np.median(errors), np.median(promised)
+        low, high = np.quantile(errors / promised, [0.1, 0.9])
+        figures = (_without_references(samples), *outcome[name])
+        cells = [f"{figure:.1f}" for figure in figures]
+        rows.append([name, count, *cells, f"{low:.1f} to {high:.1f}", f"{flagged.mean():.1f}%"])
+    header = ["Data", "References", "Without", "With", "Promised", "Real over promised", "Flagged"]
+    publish("references", table(header, rows))
+    return outcome
+
+
+def powders():
+    """For each method, the RMSE with linear and with intimate mixing."""
+    samples = _weighed("relab_minerals")
+    pure = dict(zip(samples.names, samples.spectra[samples.truth.argmax(axis=0)], strict=True))
+    ways = {
+        "The default": {"p": 3},
+        '`method="cone"`': {"p": 3, "method": "cone"},
+        '`method="edaa"`': {"p": 3, "method": "edaa"},
+        '`ensemble="consensus"`': {"p": 3, "ensemble": "consensus"},
+        "`known`": {"known": pure},
+        "`classes`": {"classes": pure},
+    }
+
+    def error(options, mixing):
+        result = edaa.unmix(samples.spectra, mixing=mixing, band_axis=1, **options)
+        return metrics.score(None, result.fractions(), None, samples.truth.T).rmse
+
+    outcome = {name: (error(way, "linear"), error(way, "intimate")) for name, way in ways.items()}
+    rows = [[name, *(f"{figure:.1f}" for figure in pair)] for name, pair in outcome.items()]
+    publish("powders", table(["Method", "Linear", "Intimate"], rows))
+    return outcome
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    references()
+    powders()
