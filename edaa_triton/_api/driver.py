@@ -64,7 +64,7 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
         require_enough(survey, settings, executor)
     shape = Shape(settings.p, settings.rank_for(len(survey.total)))
     flops = settings.kernel_flops(survey.valid, shape.rank)
-    backend, doubts = choose_backends(settings.backend, shape, flops, executor)
+    backend, backend_warnings = choose_backends(settings.backend, shape, flops, executor)
     resources = replace(job.resources, backend="cpu") if backend == "cpu" else job.resources
     with progress_bar(resources.progress, "unmixing") as told:
         fit = METHODS[settings.method](
@@ -85,7 +85,7 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
         estimate=estimate,
         series=series,
         rests_on=rests_on(fit, whole),
-        warnings=(*whole.unsound, *fit.warnings, *whole.warnings, *doubts),
+        warnings=(*whole.unsound, *fit.warnings, *whole.warnings, *backend_warnings),
         notes=(*whole.notes, *fit.notes),
         timings={"prepare": ready - began, "solve": time.perf_counter() - ready},
         abundances=fit.abundances if len(fit.pixel_numbers) == whole.valid else None,

@@ -35,6 +35,7 @@ def unmix(
     classes: Any = None,
     by: str | None = None,
     references: Any = None,
+    concentrations: bool = False,
     mixing: str = "linear",
     incidence: float | None = None,
     emergence: float | None = None,
@@ -86,6 +87,7 @@ def unmix(
             X without its bands, with NaN where unknown; a table with a column of the spectra's
             names; or points or polygons. Tables and places have a column for each material. Values
             that add up to 1 or 100 are fractions, and any others concentrations.
+        concentrations: Take the references as concentrations even if they add up to 1 or 100.
         mixing: "linear" for materials that lie side by side, and for solutions. "intimate" for
             powders, whose reflectance is unmixed as single-scattering albedo. The fractions are
             then shares of the grains' cross-section, and not of their mass.
@@ -124,6 +126,8 @@ def unmix(
     scene = with_axis(as_scene(X, mask, band_axis), wavelengths, units)
     if by is not None and classes is None:
         raise ValueError("by names the column that holds the classes, and needs classes.")
+    if concentrations and references is None:
+        raise ValueError("concentrations says what the references are, and needs references.")
     if classes is not None:
         classes = open_classes(classes, by, scene)
     if known is not None:
@@ -132,7 +136,9 @@ def unmix(
         )
     supplied = classes or known
     if references is not None:
-        references = open_references(references, scene, supplied.names if supplied else ())
+        references = open_references(
+            references, scene, supplied.names if supplied else (), concentrations
+        )
         supplied = references
     if p is None and supplied is None:
         raise TypeError(

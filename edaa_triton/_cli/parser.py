@@ -194,6 +194,11 @@ def _method(parser: argparse.ArgumentParser) -> None:
         help="calibrate against samples of known composition, and measure the error: a table with "
         "the spectra's names, or points or polygons, with a column for each material",
     )
+    group.add_argument(
+        "--concentrations",
+        action="store_true",
+        help="the references are that, even if they add up to 1 or 100",
+    )
     add("--despike", action="store_true", help="take cosmic-ray spikes out of every spectrum")
     add("--baseline", action="store_true", help="take a smooth baseline from under the peaks")
     add("--seed", type=int, metavar="N", help="fixes every random draw (default 0)")

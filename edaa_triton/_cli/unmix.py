@@ -129,11 +129,15 @@ def _classes(args: Namespace) -> ClassSpectra | None:
 def _references(args: Namespace, supplied: Known | ClassSpectra | None) -> References | None:
     """They take their spectra from the first input."""
     if args.references is None:
+        if args.concentrations:
+            raise ValueError("--concentrations says what the --references are, and needs them.")
         return None
     if args.p is not None and not isinstance(args.p, int):
         raise ValueError("With --references there is no number of materials to find. Leave out -p.")
     scene = read_input(args, args.files[0], 0, len(args.files))
-    return open_references(args.references, scene, supplied.names if supplied else ())
+    return open_references(
+        args.references, scene, supplied.names if supplied else (), args.concentrations
+    )
 
 
 def _campaign(args: Namespace, output: Output, job: Job) -> Outcome:

@@ -22,7 +22,7 @@ _SURELY_LIT = 0.9
 # Pixels of pure noise are below this share of the lit ones. Otherwise the scene is just noisy.
 _DIM = 0.25
 
-# They make up at least this share of the scene. Fewer are dealt with as faults.
+# They make up at least this share of the scene. Fewer cannot set any scale.
 _FEWEST_EMPTY = 0.01
 
 # The brightest pixel of pure noise may lie this factor above the brightest in a sample.

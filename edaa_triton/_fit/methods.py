@@ -60,7 +60,7 @@ def _distance_from_exact(
     noise, the cone search has the right ones.
     """
     spectra = paper.endmembers
-    if materials.beyond == 0:
+    if materials.extra_directions == 0:
         spectra = materials.spectra[align(materials.spectra, spectra)[0]]
     pixels = survey.spectra / survey.recipe.scale
     if settings.normalize:

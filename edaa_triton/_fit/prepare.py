@@ -57,7 +57,9 @@ def _require_pixels(survey: Survey, p: int) -> None:
         )
 
 
-def _centring_warnings(survey: Survey) -> list[str]:
+def _centring_warnings(survey: Survey, settings: Settings) -> list[str]:
+    if settings.references is not None:
+        return []  # a calibration can use such spectra, and measures its own error
     size, absolute = row_norms(np.array([survey.total, survey.absolute_total]))
     negative = (1 - (survey.total / absolute).sum() / (survey.absolute_total / absolute).sum()) / 2
     advice = "Give the spectra as measured, before centring, standardising or differentiating."
@@ -128,10 +130,10 @@ def lit_pixels(survey: Survey, darkness: Darkness, settings: Settings, executor:
     return _with_scale(_resurveyed(survey, recipe, settings, executor))
 
 
-def _with_remarks(survey: Survey, dropped: dict[int, str]) -> Survey:
+def _with_remarks(survey: Survey, settings: Settings, dropped: dict[int, str]) -> Survey:
     """With what there is to say of its bands and pixels. What the user asked for is only a note."""
     of_readers = dict.fromkeys(said for scene in survey.scenes for said in scene._warnings)
-    unsound = (*survey.unsound, *of_readers, *_centring_warnings(survey))
+    unsound = (*survey.unsound, *of_readers, *_centring_warnings(survey, settings))
     warnings = list(survey.warnings)
     notes = list(survey.notes)
     if not survey.scenes[0]._files and NO_DATA in dropped.values():
@@ -182,4 +184,4 @@ def survey_scenes(
         if settings.baseline:
             recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
         survey = _resurveyed(survey, recipe, settings, executor)
-    return _with_remarks(_with_scale(survey), dropped)
+    return _with_remarks(_with_scale(survey), settings, dropped)

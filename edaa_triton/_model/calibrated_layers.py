@@ -27,7 +27,6 @@ def calibrated_layers(
     judges = bool({"uncertainty", "unexplained"} & set(layers))
     spectral_parts = []
     remotenesses = []
-    norms = []
 
     def noted() -> Iterator[Pixels]:
         """Each piece, before the mixture model may overwrite it."""
@@ -35,7 +34,6 @@ def calibrated_layers(
             spectral_parts.append(calibration.correction.spectral_part(pixels.values, pixels.norms))
             if judges:
                 remotenesses.append(calibration.remoteness(pixels.values))
-                norms.append(pixels.norms)
             yield pixels
 
     modelled = modelled_layer(model, calibration.are_fractions)
@@ -48,7 +46,7 @@ def calibrated_layers(
         return maps
 
     remoteness = np.concatenate(remotenesses)
-    is_unlike = calibration.is_unlike(remoteness, np.concatenate(norms))
+    is_unlike = calibration.is_unlike(remoteness)
     maps["unexplained"] = np.maximum(is_unlike[:, None], maps.get("unexplained", 0.0))
 
     # The error was measured within the references' reach, and is taken to grow beyond it.

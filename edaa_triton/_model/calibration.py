@@ -1,10 +1,11 @@
 """A calibration: from a pixel's spectrum and its modelled mixture to what references say it holds.
 
-With m the mixture model's values for a pixel x, the calibrated values are
+With m the mixture model's values for a pixel x, times a gain for each material, the
+calibrated values are
 
     m @ of_mixture  +  x @ of_spectrum  +  (x / |x|) @ of_shape  +  intercept,
 
-brought to the nearest that are possible. `_fit/references` learns the four terms.
+brought to the nearest that are possible. `_fit/references` learns the gains and the four terms.
 """
 
 from dataclasses import dataclass
@@ -17,12 +18,15 @@ from edaa_kernels.contract import Array
 from .._base.angles import squares
 from .validation import Validation
 
-# A spectrum is unlike the references if it lies this many times as far from them as one of their
-# own does when it is left out. docs/references.md has how often that flags a sound one.
+# A spectrum is unlike the references if it lies this many times as far from them as they reach.
+# docs/accuracy.md has how often that flags a sound one.
 _UNLIKE = 2.5
 
-# It is also unlike them below this share of the faintest one's norm. Its fractions are then noise.
-_TOO_FAINT = 0.2
+# The strength of a spectrum is measured in steps of this share. Lamps drift by about as much.
+_STRENGTH_STEP = 0.012
+
+# Nothing is weaker than this share of the references: its logarithm must be finite.
+_WEAKEST = 1e-6
 
 # The correction fades out over this much of a class above its ceiling, so that maps stay smooth.
 _HANDOVER = 0.2
@@ -77,27 +81,33 @@ class Spread(NamedTuple):
     centre: Array  # (bands used,)
     axes: Array  # (bands used, r): their principal axes
     deviations: Array  # (r + 1,): along each axis, and last off all of them
+    to_strength: Array  # (bands used,): times a spectrum, 1 if it is as strong as theirs. Or zeros.
 
     def distances(self, spectra: Array, p: int) -> Array:
-        """(N, 2), in standard deviations: along the first p axes, and in all other directions.
+        """(N, 3): along the first p axes, in all other directions, and in strength.
 
         The first shows a composition outside the references' range, and the second a substance
-        that they lack. Chemometrics knows them as leverage and as the spectral residual.
+        that they lack. Chemometrics knows them as leverage and as the spectral residual. Both are
+        in standard deviations. The third shows other light or dilution, which a calibration of
+        fractions allows for only as far as the references differ in it.
         """
         centred = np.clip((spectra - self.centre) / self.deviations[-1], -_LARGEST, _LARGEST)
         along = centred @ self.axes
         off_axes = np.maximum(squares(centred) - squares(along), 0)
         along *= self.deviations[-1] / self.deviations[:-1]
-        squared = np.column_stack([squares(along[:, :p]), squares(along[:, p:]) + off_axes])
-        return np.asarray(np.sqrt(squared))
+        within = np.sqrt(squares(along[:, :p]))
+        beside = np.sqrt(squares(along[:, p:]) + off_axes)
+        strength = np.zeros(len(spectra))
+        if self.to_strength.any():
+            strength = np.abs(np.log(np.maximum(spectra @ self.to_strength, _WEAKEST)))
+        return np.column_stack([within, beside, strength / _STRENGTH_STEP])
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     correction: Correction
     spread: Spread
-    reach: Array  # (2,): the `distances` of the farthest references, when they were left out
-    faintest: float  # the least norm among the references, or 0 if any brightness will do
+    reach: Array  # (3,): the `distances` that 95% of the references stay within
     ceilings: (
         Array  # (p,): the most of a scarce class that a reference was modelled as, or infinity
     )
@@ -118,12 +128,13 @@ class Calibration:
         return np.asarray(corrected + trust * (modelled - corrected))
 
     def remoteness(self, spectra: Array) -> Array:
-        """(N,): 1 for a spectrum that is as far from the references as the farthest of them."""
+        """(N,): each one's distance from the references, in multiples of their `reach`."""
         distances = self.spread.distances(spectra, len(self.correction.gains))
         return np.asarray((distances / self.reach).max(axis=1))
 
-    def is_unlike(self, remoteness: Array, norms: Array) -> Array:
-        return np.asarray((remoteness > _UNLIKE) | (norms < _TOO_FAINT * self.faintest))
+    @staticmethod
+    def is_unlike(remoteness: Array) -> Array:
+        return remoteness > _UNLIKE
 
     def stored(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """Its arrays and its plain values, by their keys in model.npz."""
@@ -134,7 +145,7 @@ class Calibration:
         }
         arrays |= {"calibration_reach": self.reach, "calibration_ceilings": self.ceilings}
         values = {name: getattr(self.validation, name) for name in _VALIDATION_VALUES}
-        values |= {name: getattr(self, name) for name in ("faintest", "usual_unexplained")}
+        values["usual_unexplained"] = self.usual_unexplained
         return arrays, {"calibration": values}
 
     @classmethod
@@ -150,7 +161,6 @@ class Calibration:
             spread=Spread(**parts["spread"]),
             reach=arrays["calibration_reach"],
             ceilings=arrays["calibration_ceilings"],
-            faintest=own["faintest"],
             validation=Validation(
                 names=tuple(own["names"]),
                 samples=tuple(own["samples"]),
@@ -168,8 +178,9 @@ class Calibration:
         validation = self.validation
         return bool(
             [term.shape for term in self.correction] == [(p,), (p, p), (bands, p), (bands, p), (p,)]
-            and [part.shape for part in self.spread] == [(bands,), (bands, rank), (rank + 1,)]
-            and (self.reach.shape, self.ceilings.shape) == ((2,), (p,))
+            and [part.shape for part in self.spread]
+            == [(bands,), (bands, rank), (rank + 1,), (bands,)]
+            and (self.reach.shape, self.ceilings.shape) == ((3,), (p,))
             and validation.true.shape == validation.predicted.shape == (p, len(validation.samples))
         )
 
@@ -177,7 +188,7 @@ class Calibration:
 # In model.npz each has "calibration_" before its name.
 _STORED_ARRAYS = {
     "correction": ("gains", "of_mixture", "of_spectrum", "of_shape", "intercept"),
-    "spread": ("centre", "axes", "deviations"),
+    "spread": ("centre", "axes", "deviations", "to_strength"),
     "validation": ("true", "predicted"),
 }
 _VALIDATION_VALUES = ("names", "samples", "are_fractions", "n_independent")

@@ -19,7 +19,7 @@ class References:
     are_fractions: bool
     samples: Array  # (m,): what each is called
     groups: Array  # (m,): from 0. Repeats of one sample share a group, and are left out together.
-    spectra: Array  # (n, all bands of the scene)
+    spectra: Array  # (n, bands): all the scene's as they are read, and those used in a fit
     sample_of: Array  # (n,): the index of each spectrum's sample. Each sample has at least one.
     files: tuple[Path, ...] = ()  # all that were read, so that no result replaces one
     notes: tuple[str, ...] = ()

@@ -172,9 +172,10 @@ def test_merging_adds_up_the_maps_and_the_validation(result, tmp_path):
     [
         SPECTRA[30] + 0.1 * band(1080, 20),
         5 * SPECTRA[30],
+        0.9 * SPECTRA[30],
         0.002 * np.random.default_rng(0).random(60),
     ],
-    ids=["another substance", "far stronger", "only noise"],
+    ids=["another substance", "far stronger", "a little weaker", "only noise"],
 )
 def test_spectra_unlike_any_reference_are_flagged_in_the_fit_and_by_apply(odd, result):
     spectra = np.column_stack([X, odd])

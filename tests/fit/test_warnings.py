@@ -172,3 +172,12 @@ def test_the_summary_claims_no_agreement_between_runs_for_known_spectra():
     assert "mean abundance in the fit, known\n" in summary
     assert summary.count("runs within") == 2
     assert " run" not in repr(edaa.unmix(SCENE.data, known=SCENE.endmembers))
+
+
+@pytest.mark.parametrize("n_spectra", [20, 30, 60])
+@pytest.mark.parametrize("given", [{"p": 3, "method": "cone"}, {"known": SCENE.endmembers}])
+def test_a_small_table_of_mixtures_and_noise_gets_no_warning(n_spectra, given):
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        X = SCENE.endmembers @ rng.dirichlet(np.ones(3), n_spectra).T
+        assert edaa.unmix(X + rng.normal(0, 0.008, X.shape), band_axis=0, **given).warnings == ()

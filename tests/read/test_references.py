@@ -98,6 +98,37 @@ def test_a_material_is_never_taken_for_the_names_of_numbered_spectra(tmp_path):
     assert found.values[:, 0].tolist() == list(range(1, 17))
 
 
+def test_names_whose_digits_only_run_together_are_not_paired(table, tmp_path):
+    found = open_references(write_references(tmp_path, [*rows(), ("S2-5", 0.2, 0.3, 0.5)]), table)
+    assert "S25" not in found.samples
+    assert "'S2-5'" in found.warnings[0]
+
+
+@pytest.mark.parametrize("titles", [("Ce", "La", "Y"), ("NO", "NO2", "SO2"), ("F", "Cl", "Br")])
+def test_chemical_symbols_are_materials(titles, table, tmp_path):
+    body = [(*row, 2020 + k) for k, row in enumerate(rows(7 * FRACTIONS))]
+    found = open_references(write_references(tmp_path, body, ("sample", *titles, "year")), table)
+    assert found.names == titles
+    assert "not taken as materials: 'year'" in found.notes[0]
+
+
+def test_references_that_only_nearly_add_up_are_warned_of_and_can_be_kept_as_they_are(table):
+    values = 100 * FRACTIONS * np.linspace(0.975, 1, 60)[:, None]
+    (warning,) = open_references(samples.as_dict(values), table).warnings
+    assert "--concentrations" in warning
+    kept = edaa.unmix(table, references=samples.as_dict(values), concentrations=True)
+    close(kept.validation.true, values[:16].T, 1e-12)
+
+
+def test_a_series_with_a_named_index_of_numbers_is_paired_by_name(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    path = samples.write_spectra(tmp_path, names=[f"{k}" for k in range(1, 61)])
+    lead = pandas.Series([3.5, None, 1.5], pandas.Index([9, 5, 2], name="sample"), "Float64")
+    for given in ({"lead": lead}, lead.to_frame("lead"), {"lead": {9: 3.5, 2: 1.5}}):
+        found = open_references(given, edaa.read(path, band_axis=1))
+        assert dict(zip(found.samples, found.values[:, 0], strict=True)) == {"9": 3.5, "2": 1.5}
+
+
 def test_repeats_are_found_by_their_values_their_name_or_a_column(tmp_path):
     names = ["a", "a", *SAMPLES[2:]]
     scene = edaa.read(samples.write_spectra(tmp_path, names=names))
@@ -126,6 +157,7 @@ def test_a_doubtful_row_is_named_in_a_warning(row, words, table, tmp_path):
         ([*rows(), ("S20", -9999, 0.4, 0.5)], "cannot be negative"),
         ([*rows(), ("S01", 0.1, 0.4, 0.5)], "gives 'S01' twice"),
         ([*rows(), ("S20", '"1,200"', 0.4, 0.5)], "points and numbers with commas"),
+        ([("S01", '"2,847"', 1, 1), ("S02", 950, 2, 1)], "decimals or thousands"),
         ([("x", 0.1, 0.4, 0.5), ("y", 0.2, 0.3, 0.5)], "holds the names of the spectra"),
         ([("S01", "a", "b", "c"), ("S02", "a", "b", "c")], "a column of numbers for each"),
     ],

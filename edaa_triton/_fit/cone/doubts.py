@@ -49,13 +49,20 @@ _NOISY_BAND = 10.0
 _NOISY_DEGREES = 5.0
 
 
-def _misfits(cells: Cells, left: Array) -> tuple[Array, float]:
+def _pixel_noise(materials: Materials) -> float:
+    """The squared norm of a usual pixel's noise. The cells of a small table have absorbed some."""
+    return max(materials.cells.noise, materials.noise**2 * materials.spectra.shape[1])
+
+
+def _misfits(materials: Materials, left: Array) -> tuple[Array, float]:
     """From the cells' residuals: each one's misfit beyond its noise, and a usual pixel's."""
-    beyond_noise = np.maximum(squares(left) - cells.noise / cells.mass, 0)
+    cells = materials.cells
+    noise = _pixel_noise(materials)
+    beyond_noise = np.maximum(squares(left) - noise / cells.mass, 0)
 
     # In a dark cell, an offset or a trace of its neighbours makes a wide angle.
     misfit = np.sqrt(beyond_noise * np.minimum(1, cells.mass / cells.counts))
-    usual = np.sqrt(weighted_quantile(misfit, cells.votes, 0.5) ** 2 + cells.noise)
+    usual = np.sqrt(weighted_quantile(misfit, cells.votes, 0.5) ** 2 + noise)
     return misfit, float(usual)
 
 
@@ -77,11 +84,11 @@ def unexplained(survey: Survey, materials: Materials) -> list[Group]:
     """Groups of cells that lie farther from every mixture than noise and variation explain."""
     cells = materials.cells
     left = cell_residuals(cells, materials.spectra)
-    misfit, usual = _misfits(cells, left)
-    limit = _FAR * usual if materials.beyond is None else _ONE_DIRECTION * materials.noise
-    if not materials.beyond:
+    misfit, usual = _misfits(materials, left)
+    limit = _FAR * usual if materials.extra_directions is None else _ONE_DIRECTION * materials.noise
+    if materials.extra_directions in (None, 0):
         limit = max(limit, np.radians(_LEAST_DEGREES))
-    own_noise = _WHOLE_SPECTRUM * np.sqrt(cells.noise / cells.counts)
+    own_noise = _WHOLE_SPECTRUM * np.sqrt(_pixel_noise(materials) / cells.counts)
     remaining = misfit > np.maximum(limit, own_noise)
 
     is_small_table = survey.scenes[0]._tabular and survey.valid <= FEW_SPECTRA
@@ -150,7 +157,7 @@ def _superfluous(materials: Materials) -> tuple[Array, str]:
         return materials.need < 1, "the noise"
     cells = materials.cells
     plane = cells.plane
-    usual = _misfits(cells, cell_residuals(cells, materials.spectra))[1]
+    usual = _misfits(materials, cell_residuals(cells, materials.spectra))[1]
     apart = heights(on_plane(plane, plane.place(materials.spectra)), plane.normal is not None)
     return apart < _VARIANT * usual, "the noise and the variation in the scene"
 

@@ -4,6 +4,9 @@ Pixel i is z = a V + noise, where the rows of V (p, r) are the vertices and the 
 one. Each material's abundances have a distribution that is learnt with V. In most scenes it is
 heaped on zero, since most pixels lack most materials. Those pixels lie on a face of the simplex,
 and so fix its vertices even where no pixel is pure.
+
+Each pixel's abundances are inferred by expectation propagation, in `edaa_kernels.cpu.posterior`. It
+stands a Gaussian, called a site, in for each abundance's prior. A sweep updates every site once.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -27,12 +30,12 @@ _RARE = 1e-3
 # The sites of a single pixel have settled after so many sweeps.
 _SWEEPS_FOR_PRIOR = 3
 
-# A pixel has half its say at this share of the vertices' squared distance from the middle. From 0.1
-# to 1 makes little difference on generated scenes.
+# A pixel has half its influence at this share of the vertices' squared distance from the middle.
+# From 0.1 to 1 makes little difference on generated scenes.
 _MIDDLE = 0.3
 
-# The precision of the abundances' sum is at least this.
-_LEAST_LIFT = 1e6
+# The abundances are held to a sum of one with at least this precision, or inverse variance.
+_SUM_PRECISION = 1e6
 
 # A vertex has settled once a step moves it by less than this share of the simplex's size.
 _TOLERANCE = 4e-3
@@ -55,7 +58,7 @@ class Simplex(NamedTuple):
 
 
 def _step(
-    z: Array, weights: Array, say: Array, vertices: Array, posterior: "Posterior"
+    z: Array, weights: Array, influence: Array, vertices: Array, posterior: "Posterior"
 ) -> tuple[Array, Array]:
     """A Gauss-Newton step (p, r) by conjugate gradients, and `Simplex.regression`.
 
@@ -65,8 +68,8 @@ def _step(
     """
     found = posterior.means
     covariances = posterior.covariances
-    weighted = found * (weights * say)[:, None]
-    moments = weighted.T @ found + np.tensordot(weights * say, covariances, 1)
+    weighted = found * (weights * influence)[:, None]
+    moments = weighted.T @ found + np.tensordot(weights * influence, covariances, 1)
     inverse = np.linalg.inv(moments)
 
     def information(change: Array) -> Array:
@@ -105,49 +108,53 @@ def _learn_prior(prior: "Prior", memberships: Array) -> None:
     sites = flat_sites(1, p)
     for _ in range(_SWEEPS_FOR_PRIOR):
         only_the_sum = refine_posterior(
-            np.full((p, p), _LEAST_LIFT), np.full((1, p), _LEAST_LIFT), np.ones(1), prior, sites
+            np.full((p, p), _SUM_PRECISION),
+            np.full((1, p), _SUM_PRECISION),
+            np.ones(1),
+            prior,
+            sites,
         )
     expected = only_the_sum.memberships[0]
     weights = prior.weights * (memberships + _RARE) / (expected + _RARE)
     prior.weights[:] = weights / weights.sum(axis=1, keepdims=True) + _RARE / 10
 
 
-def _say_by_distance(z: Array, say: Array, vertices: Array) -> Array:
+def _influence_by_distance(z: Array, influence: Array, vertices: Array) -> Array:
     """Pixels in the middle tell nothing of the faces, and a crowd there would pull them in."""
     middle = vertices.mean(axis=0)
     distances = squares(z - middle)
-    say = say * distances / (distances + _MIDDLE * squares(vertices - middle).mean())
-    return np.asarray(say / say.sum())
+    influence = influence * distances / (distances + _MIDDLE * squares(vertices - middle).mean())
+    return np.asarray(influence / influence.sum())
 
 
-def likeliest_simplex(z: Array, weights: Array, say: Array, start: Array) -> Simplex:
+def likeliest_simplex(z: Array, weights: Array, influence: Array, start: Array) -> Simplex:
     """From pixels z (N, r) whose noise has the variance 1 / `weights`, and vertices near it.
 
-    `say` (N,) is how much each pixel counts.
+    `influence` (N,) is how much each pixel counts.
     """
     from edaa_kernels.cpu.posterior import Prior, flat_sites, refine_posterior
 
     p = len(start)
     size = np.sqrt(squares(start).max())
     weights = weights.astype(np.float64)
-    say = _say_by_distance(z, say, start)
+    influence = _influence_by_distance(z, influence, start)
     prior = Prior(_SCALES, np.full((p, len(_SCALES)), 1 / len(_SCALES)))
     sites = flat_sites(len(z), p)
 
     # A constant coordinate, far more precise than the others, holds the abundances to a sum of one.
-    lift = 10 * size**2 + _LEAST_LIFT
+    sum_precision = 10 * size**2 + _SUM_PRECISION
 
     def posterior_under(vertices: Array) -> "Posterior":
-        gram = vertices @ vertices.T + lift
-        posterior = refine_posterior(gram, z @ vertices.T + lift, weights, prior, sites)
-        _learn_prior(prior, np.tensordot(say, posterior.memberships, 1))
+        gram = vertices @ vertices.T + sum_precision
+        posterior = refine_posterior(gram, z @ vertices.T + sum_precision, weights, prior, sites)
+        _learn_prior(prior, np.tensordot(influence, posterior.memberships, 1))
         return posterior
 
     vertices = start
     posterior_under(vertices)  # the first sweep only sets the sites
     for _ in range(_MOST_STEPS):
         posterior = posterior_under(vertices)
-        step, regression = _step(z, weights, say, vertices, posterior)
+        step, regression = _step(z, weights, influence, vertices, posterior)
         lengths = np.sqrt(squares(step))
         radii = np.sqrt(squares(vertices - vertices.mean(axis=0)))
         vertices = vertices + step * min(1, _LONGEST_STEP * (radii / (lengths + 1e-300)).min())

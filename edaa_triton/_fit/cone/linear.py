@@ -12,8 +12,13 @@ from .cells import Cells
 from .enclosure import Enclosure
 from .likelihood import likeliest_simplex
 
+# Enough pixels to measure each band's noise to a few percent.
 _NOISE_PIXELS = 2000
+
+# With fewer bands than this for each material, one noise level serves for all.
 _BANDS_FOR_PROFILE = 4
+
+# In the choice of axes a vertex counts as its pure pixels do, up to so many of them.
 _TRUSTED_PIXELS = 10.0
 
 # A simplex that is this many standard deviations of the noise across has sharp faces. The pixels

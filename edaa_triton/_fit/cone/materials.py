@@ -24,10 +24,10 @@ class Materials:
     found: Found
     spectra: Array  # (p, bands), on the scale of prepared pixels
     b: Array  # (p, held pixels): those that each is averaged from, or else its purest ones
-    beyond: int | None  # directions above the noise that p materials leave, or None if they vary
-    noise: float  # the standard deviation along one direction of the plane, if `beyond` is known
+    extra_directions: int | None  # that p materials leave above the noise. None if they vary.
+    noise: float  # the standard deviation along one direction of the plane, or 0 if they vary
     extended: bool  # whether the spectra lie beyond the purest pixels
-    need: Array | None = None  # (p,), if `beyond` is 0: below 1 a spectrum only follows the noise
+    need: Array | None = None  # (p,), if they are all there is: below 1, one only follows noise
 
 
 def refined(cells: Cells, span: Span, found: Found, seed: int, known: Array) -> Materials:
@@ -37,11 +37,11 @@ def refined(cells: Cells, span: Span, found: Found, seed: int, known: Array) -> 
     b[~b.any(axis=1)] = 1
     b /= b.sum(axis=1, keepdims=True)
 
-    beyond = span.beyond(len(b))
+    extra_directions = span.extra_directions(len(b))
     extended = False
     if len(b) == len(known):
         spectra = known.copy()
-    elif beyond == 0:
+    elif extra_directions == 0:
         spectra, purest = linear_spectra(cells, regress(cells, found.spectra[0]), seed)
         spectra = cells.plane.prepared(spectra)
         extended = bool((purest[len(known) :] < _PURE).any())
@@ -50,8 +50,8 @@ def refined(cells: Cells, span: Span, found: Found, seed: int, known: Array) -> 
         b = typical_weights(cells, prepared, b, known)
         spectra = (b.astype(np.float32) @ prepared).astype(np.float64)
     spectra[: len(known)] = known
-    noise = 0.0 if beyond is None else float(np.sqrt(span.noise(len(b))))
-    return Materials(cells, found, spectra, b, beyond, noise, extended)
+    noise = 0.0 if extra_directions is None else float(np.sqrt(span.noise(len(b))))
+    return Materials(cells, found, spectra, b, extra_directions, noise, extended)
 
 
 def _with_need(materials: Materials) -> Materials:
@@ -84,7 +84,7 @@ def _traded(materials: Materials, span: Span, seed: int) -> Materials:
 def find_materials(cells: Cells, p: int, seed: int, known: Array) -> Materials:
     """`known` is as for `refined`."""
     span = span_of(cells, p)
-    if span.beyond(p) != 0 or len(known):
+    if span.extra_directions(p) != 0 or len(known):
         found = Search(cells, p, cells.plane.place(known)).run(p, seed)
         return refined(cells, span, found, seed, known)
 

@@ -37,7 +37,7 @@ def _brightness(materials: Materials, rule: Cone, prepared: Array, norms: Array)
     cells, spectra = materials.cells, rule.spectra[0]
     pure = materials.b / cells.weights
     plain: Array = pure @ norms / pure.sum(axis=1)
-    if materials.beyond != 0:
+    if materials.extra_directions != 0:
         return plain
     amounts = (prepared @ np.linalg.pinv(spectra, rcond=1e-6).astype(np.float32)).astype(np.float64)
     near = (

@@ -55,9 +55,11 @@ class Span:
         count = min(_VARIATION_AXES, spanned // 2)
         left = self.total - self.variances[: p - 1 + count].sum()
         noise = left / (spanned - count) * spanned / free
+        longer = max(self.n_pixels - p, free)
+        noise *= longer / (longer - count)  # in a small table those axes took more than their share
         return float(max(noise, 1e-7 * self.total, 1e-14))  # rounding is not variation
 
-    def beyond(self, p: int) -> int | None:
+    def extra_directions(self, p: int) -> int | None:
         """How many directions p materials leave above the noise. None if many, or if unknown."""
         bands = len(self.centre)
         if p == 1 or bands < p + _FEWEST_NOISE_BANDS or self.n_pixels < _FEWEST_PIXELS_EACH * p:

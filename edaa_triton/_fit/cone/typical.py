@@ -17,7 +17,7 @@ _ROUNDS = 2
 
 # An archetype is the extreme of its material's variation, so it lies within this many standard
 # deviations of the typical spectrum. A mean that is farther off holds other materials.
-_FARTHEST_MOVE = 3.0
+_FARTHEST_MOVE = 3.5
 
 # Until the mean is that near, the impurity that is let in shrinks by this factor, so many times.
 _SHRINKING = 0.75

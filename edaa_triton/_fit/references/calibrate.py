@@ -12,7 +12,7 @@ from ..._scene.pixels import row_norms
 from ..._scene.references import References
 from ..axes import leading_axes
 from .correction import learn_correction
-from .spectra import least_squares_model
+from .spectra import fitted_spectra, least_squares_model
 
 # Up to this many groups, each is left out alone. More are left out a tenth at a time, which still
 # leaves plenty to learn from.
@@ -50,7 +50,14 @@ def modelled_from_others(references: References) -> Array:
     return modelled
 
 
-def _spread(spectra: Array) -> Spread:
+def _to_strength(references: References) -> Array:
+    """A spectrum's strength is the sum of its amounts of the materials."""
+    to_sum = np.linalg.pinv(fitted_spectra(references), rcond=1e-6).sum(axis=1)
+    return np.asarray(to_sum / np.median(references.spectra @ to_sum))
+
+
+def _spread(references: References, by_class: bool) -> Spread:
+    spectra = references.spectra
     n, bands = spectra.shape
     centre = spectra.mean(axis=0)
     count = min(n - 1, bands, _MOST_AXES)
@@ -59,30 +66,40 @@ def _spread(spectra: Array) -> Spread:
 
     # Most axes hold only noise. No direction is taken to be narrower than they are.
     least = max(np.median(deviations), _PRECISION * row_norms(spectra).mean())
-    return Spread(centre, axes, np.hypot(np.r_[deviations, 0], least))
+
+    # A weak spectrum is a low concentration, and a library of classes judges brightness by itself.
+    has_strength = references.are_fractions and not by_class
+    to_strength = _to_strength(references) if has_strength else np.zeros(bands)
+    return Spread(centre, axes, np.hypot(np.r_[deviations, 0], least), to_strength)
 
 
-def _reach(references: References, spread: Spread) -> Array:
-    """A reference is usually farther out when it is left out, but not along an axis of its own."""
+def _reach(references: References, spread: Spread, by_class: bool) -> Array:
+    """(3,): the `Spread.distances` that nearly all references stay within.
+
+    Each is measured both when it is left out and when it is not, since either can be the farther.
+    """
     spectra = references.spectra
     p = len(references.names)
     distances = spread.distances(spectra, p)
     for left_out in _folds(references):
-        unseen = _spread(spectra[~left_out]).distances(spectra[left_out], p)
+        unseen = _spread(references.only(~left_out), by_class).distances(spectra[left_out], p)
         distances[left_out] = np.maximum(distances[left_out], unseen)
     reach = np.quantile(distances, _REACH, axis=0, method="higher")
     return np.asarray(np.maximum(reach, 1))
 
 
 def _ceilings(references: References, modelled: Array) -> Array:
-    """Of classes. Plots without water would teach the correction that there is never any."""
+    """(p,): for each scarce class, the most that the library found of it in any reference.
+
+    The correction is not trusted above that. Plots without water would teach it that there is none.
+    """
     is_scarce = references.are_fractions & (references.values.max(axis=0) < _SCARCE)
     return np.where(is_scarce, modelled.max(axis=0), np.inf)
 
 
 def calibrate(references: References, modelled: Array, method: str) -> Calibration:
     """`modelled` is as for `learn_correction`, and `method` is the one that gave it."""
-    learnt = learn_correction(references, modelled, is_fitted=method == "references")
+    learnt = learn_correction(references, modelled, model_from_references=method == "references")
     by_class = method == "classes"
     validation = Validation(
         names=references.names,
@@ -92,15 +109,11 @@ def calibrate(references: References, modelled: Array, method: str) -> Calibrati
         are_fractions=references.are_fractions,
         n_independent=references.n_groups,
     )
-
-    # A faint spectrum is a low concentration, and a library of classes judges its own dark pixels.
-    may_be_faint = by_class or not references.are_fractions
-    spread = _spread(references.spectra)
+    spread = _spread(references, by_class)
     return Calibration(
         correction=learnt.correction,
         spread=spread,
-        reach=_reach(references, spread),
-        faintest=0.0 if may_be_faint else float(row_norms(references.spectra).min()),
+        reach=_reach(references, spread, by_class),
         ceilings=_ceilings(references, modelled) if by_class else np.full(len(modelled.T), np.inf),
         validation=validation,
     )

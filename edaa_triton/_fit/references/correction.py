@@ -31,11 +31,20 @@ _WIDEST_GAIN = 1e3
 _CLEARLY_BETTER = 0.5
 
 
+class _Terms(NamedTuple):
+    """One regression. They are as in a `Correction`."""
+
+    of_mixture: Array
+    of_spectrum: Array
+    of_shape: Array
+    intercept: Array
+
+
 class _Regressions(NamedTuple):
     """K regressions."""
 
     residuals: Array  # (K, m, p): true minus predicted, for each sample left out with its group
-    terms: list[tuple[Array, Array, Array, Array]]  # of each: the last four of a `Correction`
+    terms: list[_Terms]
 
 
 class Learnt(NamedTuple):
@@ -56,20 +65,21 @@ def _gains(references: References, modelled: Array) -> Array:
     return gains
 
 
-def _left_out_residuals(left: Array, kept_shares: Array, targets: Array, groups: Array) -> Array:
+def _left_out_residuals(U: Array, kept_shares: Array, targets: Array, groups: Array) -> Array:
     """(ridges, m, p): what is left of each group's targets when the others predict them.
 
-    A ridge regression's hat matrix is H = left @ diag(kept_shares) @ left.T. Leaving out a group g
-    turns its residuals r into (I - H[g, g])^-1 r, so no regression has to be made again.
+    A ridge regression's hat matrix is H = U @ diag(kept_shares) @ U.T, with U the left singular
+    vectors of its features. Leaving out a group g turns its residuals r into (I - H[g, g])^-1 r,
+    so no regression has to be made again.
     """
-    residuals = targets - left @ (kept_shares[..., None] * (left.T @ targets))
+    residuals = targets - U @ (kept_shares[..., None] * (U.T @ targets))
     sizes = np.bincount(groups)[groups]
     by_group = np.argsort(groups, kind="stable")
     for size in np.unique(sizes):
         members = by_group[sizes[by_group] == size].reshape(-1, size)
         identity = (1 + 1e-12) * np.eye(size)  # rounding must not make the system singular
         for ridge, shares in enumerate(kept_shares):
-            hats = left[members] * shares @ left[members].mT
+            hats = U[members] * shares @ U[members].mT
             residuals[ridge, members] = np.linalg.solve(identity - hats, residuals[ridge, members])
     return np.asarray(residuals)
 
@@ -83,12 +93,12 @@ def _ridge_regressions(
     # The intercept is the slope of a constant feature. It is held back like the others, since a
     # few references tell little of the mixture model's bias.
     design = np.column_stack([features - centre, np.ones(len(features))])
-    left, singular, right = np.linalg.svd(design, full_matrices=False)
+    U, singular, right = np.linalg.svd(design, full_matrices=False)
     inverses = singular / (singular**2 + _RIDGES[:, None])
-    coefficients = right.T @ (inverses[..., None] * (left.T @ targets))
+    coefficients = right.T @ (inverses[..., None] * (U.T @ targets))
     slopes = coefficients[:, :-1]
     intercepts = coefficients[:, -1] - centre @ slopes
-    return _left_out_residuals(left, inverses * singular, targets, groups), slopes, intercepts
+    return _left_out_residuals(U, inverses * singular, targets, groups), slopes, intercepts
 
 
 def _scale(features: Array) -> float:
@@ -96,7 +106,9 @@ def _scale(features: Array) -> float:
     return 2 * float(np.sqrt(features.var(axis=0).sum())) or 1.0
 
 
-def _regressions(references: References, mixture: Array, is_fitted: bool) -> _Regressions:
+def _regressions(
+    references: References, mixture: Array, model_from_references: bool
+) -> _Regressions:
     """`mixture` (m, p) is what the mixture model gives each sample."""
     true = references.values
     p = true.shape[1]
@@ -105,9 +117,9 @@ def _regressions(references: References, mixture: Array, is_fitted: bool) -> _Re
     if not references.are_fractions:  # each may have units of its own
         mixture_scales = np.sqrt(p) * np.array([_scale(column) for column in true.T])
 
-    # A model that was fitted without a sample errs against that sample's own values. A slope on its
-    # results would read those values back, and so flatter the error.
-    if is_fitted:
+    # A model from the references predicts each sample from the true values of all the others. A
+    # slope on those predictions would leak the values back. An infinite scale holds it at zero.
+    if model_from_references:
         mixture_scales[:] = np.inf
 
     all_residuals = []
@@ -127,9 +139,9 @@ def _regressions(references: References, mixture: Array, is_fitted: bool) -> _Re
             of_mixture = (np.eye(p) + slope[:p] / mixture_scales[:, None]) * uses_mixture
             of_bands = slope[p:] / scale
             if on_shapes:
-                terms.append((of_mixture, unused, of_bands, intercept))
+                terms.append(_Terms(of_mixture, unused, of_bands, intercept))
             else:
-                terms.append((of_mixture, of_bands, unused, intercept))
+                terms.append(_Terms(of_mixture, of_bands, unused, intercept))
     return _Regressions(np.concatenate(all_residuals), terms)
 
 
@@ -140,9 +152,11 @@ def _weights(squared_errors: Array, n_groups: int) -> Array:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _learnt_with(gains: Array, references: References, modelled: Array, is_fitted: bool) -> Learnt:
+def _learnt_with(
+    gains: Array, references: References, modelled: Array, model_from_references: bool
+) -> Learnt:
     mixture = references.sample_means(scaled_mixture(modelled, gains, references.are_fractions))
-    regressions = _regressions(references, mixture, is_fitted)
+    regressions = _regressions(references, mixture, model_from_references)
     squared = regressions.residuals**2
     if references.are_fractions:  # all materials share their weights, which keeps the sum at one
         squared = squared.sum(axis=2, keepdims=True)
@@ -160,15 +174,19 @@ def _learnt_with(gains: Array, references: References, modelled: Array, is_fitte
     return Learnt(Correction(gains, *terms), predicted)
 
 
-def learn_correction(references: References, modelled: Array, is_fitted: bool) -> Learnt:
+def learn_correction(
+    references: References, modelled: Array, model_from_references: bool
+) -> Learnt:
     """`modelled` (n, p) is what the mixture model gives each spectrum without having seen it.
 
-    `is_fitted` says that the mixture model itself comes from the references.
+    `model_from_references` says that the mixture model itself comes from the references.
     """
-    with_gains = _learnt_with(_gains(references, modelled), references, modelled, is_fitted)
+    with_gains = _learnt_with(
+        _gains(references, modelled), references, modelled, model_from_references
+    )
     if not references.are_fractions:
         return with_gains
-    without = _learnt_with(np.ones(modelled.shape[1]), references, modelled, is_fitted)
+    without = _learnt_with(np.ones(modelled.shape[1]), references, modelled, model_from_references)
 
     def squared_error(learnt: Learnt) -> float:
         return float(((learnt.predicted - references.values) ** 2).sum())

@@ -108,7 +108,7 @@ def _validation_notes(validation: Validation) -> list[str]:
 
 
 def calibrated(fit: Fit, survey: Survey, settings: Settings, place: Place) -> Fit:
-    """The calibration now judges which pixels are explained, so the fit's own groups go."""
+    """The fit with a calibration, which from now on decides which pixels are unexplained."""
     references = usable_references(survey, settings)
     with single_threaded_blas(), announcing_compilation(place):
         if settings.method == "references":

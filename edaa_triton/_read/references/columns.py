@@ -23,15 +23,18 @@ _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*%?", re.IG
 _SUFFIX = "(id|name|no|nr|number|code)?"
 _GROUP_TITLE = re.compile(f"(sample|plot|group|mixture){_SUFFIX}")
 _NAME_TITLE = re.compile(
-    f"(sample|plot|group|mixture|spectrum|file|point|site|object|f|ogcf)?{_SUFFIX}"
+    f"(sample|plot|group|mixture|spectrum|file|point|site|object){_SUFFIX}|(ogc)?fid|id|name|nr|number|code"
 )
 
 # Other columns of numbers that are no material. A GIS adds the last few by itself.
 _OTHER_TITLE = re.compile(
     r"index|unnamed\d*|column\d+|rep(eat|licate)?|batch|date|year|time|total|sum"
-    r"|row|col(umn)?|x|y|z|lat(itude)?|lon(g(itude)?)?|easting|northing|elev(ation)?|alt(itude)?"
+    r"|row|col(umn)?|lat(itude)?|lon(g(itude)?)?|easting|northing|elev(ation)?|alt(itude)?"
     r"|area|perimeter|shape(area|leng(th)?)"
 )
+
+# A number that would be a thousand times as large if its comma separated thousands.
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 # What a title may end in to give its units, as in "ethanol (%)" and "soil_pct".
 _UNITS = re.compile(
@@ -57,7 +60,9 @@ def is_numeric(cells: Sequence[str]) -> bool:
 def may_name_samples(title: str, cells: Sequence[str]) -> bool:
     spelling = letters(title)
     is_untitled = re.fullmatch(r"index|unnamed\d*|column\d+", spelling)
-    return bool(_NAME_TITLE.fullmatch(spelling) or is_untitled or not is_numeric(cells))
+    is_numbered = spelling == "no" and title != "NO"  # which is nitric oxide
+    is_named = _NAME_TITLE.fullmatch(spelling) or is_numbered or is_untitled or not spelling
+    return bool(is_named or not is_numeric(cells))
 
 
 def grouping_titles(columns: Columns) -> list[str]:
@@ -65,10 +70,24 @@ def grouping_titles(columns: Columns) -> list[str]:
     return [title for title in columns if _GROUP_TITLE.fullmatch(letters(title))]
 
 
+def _require_one_decimal_mark(numbers: Sequence[str], holder: str) -> None:
+    with_commas = [number for number in numbers if "," in number]
+    if with_commas and any("." in number for number in numbers):
+        raise FormatError(
+            f"{holder} has numbers with points and numbers with commas. Write them all with one "
+            "decimal mark, and with no separator of thousands."
+        )
+    if with_commas and all(map(_MAYBE_THOUSANDS.fullmatch, with_commas)):
+        raise FormatError(
+            f"In {holder}, the comma of {with_commas[0]} could mark decimals or thousands. Write "
+            "the numbers with a decimal point, and with no separator of thousands."
+        )
+
+
 def numbers_in(columns: Columns, titles: Sequence[str], holder: str) -> Array:
     """(rows, titles), with NaN for an empty cell."""
     values = np.full((len(columns[titles[0]]), len(titles)), np.nan)
-    marks = set()
+    written = []
     for j, title in enumerate(titles):
         for row, cell in enumerate(columns[title]):
             number = _NUMBER.fullmatch(cell)
@@ -78,13 +97,9 @@ def numbers_in(columns: Columns, titles: Sequence[str], holder: str) -> Array:
                     "Leave the cell empty if the value is unknown."
                 )
             if number:
-                marks |= {".", ","} & set(number[1])
+                written.append(number[1])
                 values[row, j] = float(number[1].replace(",", "."))
-    if len(marks) > 1:
-        raise FormatError(
-            f"{holder} has numbers with points and numbers with commas. Write them all with one "
-            "decimal mark, and with no separator of thousands."
-        )
+    _require_one_decimal_mark(written, holder)
     return values
 
 
@@ -124,12 +139,16 @@ def _whole_among(values: Array) -> Array | None:
     return None
 
 
-def material_titles(columns: Columns, holder: str) -> list[str]:
-    """The columns of numbers. If some of them add up to a whole, only those."""
+def material_titles(columns: Columns, holder: str, concentrations: bool) -> list[str]:
+    """The columns of numbers. If some add up to a whole, only those, unless `concentrations`."""
+    spellings = set(map(letters, columns))
+    coordinates = {"x", "y", "z"} if {"x", "y"} <= spellings else set()  # Y alone is yttrium
     titles = [
         title
         for title, cells in columns.items()
-        if not may_name_samples(title, cells) and not _OTHER_TITLE.fullmatch(letters(title))
+        if not may_name_samples(title, cells)
+        and not _OTHER_TITLE.fullmatch(letters(title))
+        and letters(title) not in coordinates
     ]
     if not titles:
         raise FormatError(
@@ -137,7 +156,7 @@ def material_titles(columns: Columns, holder: str) -> list[str]:
             f"{listing(list(columns))}. For labels of pure places, use classes= (--classes)."
         )
     values = numbers_in(columns, titles, holder)
-    if any(adds_up(np.nan_to_num(values), whole).all() for whole in WHOLES):
+    if concentrations or any(adds_up(np.nan_to_num(values), whole).all() for whole in WHOLES):
         return titles
     chosen = _whole_among(values)
     return titles if chosen is None else [titles[j] for j in np.flatnonzero(chosen)]

@@ -1,9 +1,10 @@
 """Each form in which references can be given, as a listing of samples."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,22 @@ from ..._scene.scene import Scene
 from ..located import pixels_in_shapes
 from ..overlay import Features
 from ..places import evenly_spaced, on_scene_grid
-from .columns import grouping_titles, material_titles, may_name_samples, numbers_in, titles_of
+from .columns import (
+    grouping_titles,
+    is_numeric,
+    material_titles,
+    may_name_samples,
+    numbers_in,
+    titles_of,
+)
 from .listing import MOST_SAMPLES, Listing, linked, thinning_note
 
-Materials = Sequence[str] | None
-"""The names of the classes or of the known spectra, if there are any."""
+
+class Wanted(NamedTuple):
+    """What the user said of the references, beside giving them."""
+
+    materials: Sequence[str] | None  # the names of the classes or known spectra, if there are any
+    concentrations: bool  # whether they are that even if they add up to a whole
 
 
 def _map_of(name: str, given: Any, scene: Scene) -> Array:
@@ -52,9 +64,10 @@ def _plots(pixels: Array, values: Array, width: int) -> Array:
     return linked(len(pixels), np.concatenate(firsts), np.concatenate(seconds))
 
 
-def from_maps(given: Mapping[str, Any], scene: Scene, materials: Materials) -> Listing:
+def from_maps(given: Mapping[str, Any], scene: Scene, wanted: Wanted) -> Listing:
     """A dict from each material's name to its values, shaped like the scene without its bands."""
     holder = "the dict"
+    materials = wanted.materials
     titles = list(given) if materials is None else titles_of(materials, list(given), holder)
     values = np.column_stack([_map_of(title, given[title], scene) for title in titles])
     pixels = np.flatnonzero(~np.isnan(values).all(axis=1))
@@ -89,13 +102,20 @@ def _from_columns(
     pixels: Sequence[Array],
     samples: Sequence[str],
     holder: str,
-    materials: Materials,
+    wanted: Wanted,
 ) -> Listing:
     """With a sample for each row."""
+    materials = wanted.materials
     if materials is None:
-        titles = material_titles(columns, holder)
+        titles = material_titles(columns, holder, wanted.concentrations)
     else:
         titles = titles_of(materials, list(columns), holder)
+    note = f"The references are the columns {listing(titles, 20)} of {holder}."
+    unused = [
+        title for title, cells in columns.items() if title not in titles and is_numeric(cells)
+    ]
+    if unused:
+        note += f" These were not taken as materials: {listing(unused)}."
     return Listing(
         holder=holder,
         names=materials or titles,
@@ -103,13 +123,11 @@ def _from_columns(
         values=numbers_in(columns, titles, holder),
         pixels=pixels,
         repeats=[columns[title] for title in grouping_titles(columns) if title not in titles],
-        notes=[f"The references are the columns {listing(titles, 20)} of {holder}."],
+        notes=[note],
     )
 
 
-def from_places(
-    columns: Columns, pixels: Sequence[Array], holder: str, materials: Materials
-) -> Listing:
+def from_places(columns: Columns, pixels: Sequence[Array], holder: str, wanted: Wanted) -> Listing:
     """`pixels` has the pixel numbers of each point or polygon, and `columns` their attributes."""
     naming = [
         cells
@@ -117,7 +135,7 @@ def from_places(
         if may_name_samples(title, cells) and all(cells) and len(set(cells)) == len(cells)
     ]
     samples = naming[0] if naming else [f"place {row + 1}" for row in range(len(pixels))]
-    return _from_columns(columns, pixels, samples, holder, materials)
+    return _from_columns(columns, pixels, samples, holder, wanted)
 
 
 def pixels_of_plots(features: Features, scene: Scene, path: Path) -> list[Array]:
@@ -140,7 +158,8 @@ def _spectra_named(cells: Sequence[str], names: Sequence[str]) -> list[list[int]
 
     def loosely(name: str) -> str:
         stem, _, ending = name.rpartition(".")
-        return letters(stem if stem and ending.isalpha() else name)
+        parts = re.split(r"(?<=\d)[\W_]+(?=\d)", stem if stem and ending.isalpha() else name)
+        return "-".join(map(letters, parts))  # S2-5 is not S25
 
     def by(spelling: Callable[[str], str]) -> dict[str, list[int]]:
         spectra = defaultdict[str, list[int]](list)
@@ -154,7 +173,7 @@ def _spectra_named(cells: Sequence[str], names: Sequence[str]) -> list[list[int]
     found = []
     for cell in cells:
         spectra = exact.get(cell, [])
-        if cell and not spectra and any(map(str.isalpha, cell)):  # 1.5 is not 15
+        if cell and not spectra and any(map(str.isalpha, cell)):  # -1 is not 1
             alike = {names[spectrum] for spectrum in loose.get(loosely(cell), [])}
             if len(alike) == 1 and not alike & taken:
                 spectra = loose[loosely(cell)]
@@ -172,13 +191,11 @@ def name_column(columns: Columns, names: Sequence[str]) -> str | None:
     return max(hits, key=hits.__getitem__) if any(hits.values()) else None
 
 
-def from_names(
-    columns: Columns, title: str, scene: Scene, holder: str, materials: Materials
-) -> Listing:
+def from_names(columns: Columns, title: str, scene: Scene, holder: str, wanted: Wanted) -> Listing:
     """A table whose column `title` names the spectra. Several spectra of one name are repeats."""
     names = scene.row_names or ()
     others = {other: cells for other, cells in columns.items() if other != title}
-    by_row = _from_columns(others, [], columns[title], holder, materials)
+    by_row = _from_columns(others, [], columns[title], holder, wanted)
     row_of: dict[int, int] = {}
     unpaired = []
     for row, spectra in enumerate(_spectra_named(columns[title], names)):

@@ -85,15 +85,31 @@ def _complete(found: Listing) -> Array:
     return np.asarray(is_known.all(axis=1))
 
 
-def _are_fractions(found: Listing, is_complete: Array) -> bool:
-    """Whether every sample adds up to 1, or every sample to 100."""
+def _scaling_warnings(values: Array, whole: float) -> list[str]:
+    """If the samples miss their whole by more than rounding explains."""
+    percent = 100 * values / whole
+    are_rounded = np.allclose(percent, percent.round(), rtol=0, atol=1e-6)
+    rounding = 0.5 * (values.shape[1] if are_rounded else 1)
+    if np.abs(percent.sum(axis=1) - 100).max() <= rounding:
+        return []
+    sums = values.sum(axis=1)
+    return [
+        f"The references add up to between {sums.min():.4g} and {sums.max():.4g}. They were taken "
+        "as fractions, and each was scaled to a whole. To keep them as they are, use "
+        "concentrations=True (--concentrations)."
+    ]
+
+
+def _are_fractions(found: Listing, is_used: Array) -> bool:
+    """Whether every sample that is used adds up to 1, or every one to 100."""
     if len(found.names) == 1:
         return False
     for whole in WHOLES:
-        misses = is_complete & ~adds_up(found.values, whole)
+        misses = is_used & ~adds_up(found.values, whole)
         if not misses.any():
+            found.warnings += _scaling_warnings(found.values[is_used], whole)
             return True
-        if 2 * misses.sum() < is_complete.sum():
+        if 2 * misses.sum() < is_used.sum():
             found.warnings.append(
                 f"Most references add up to {whole:g}, but not {found.named(misses)}. So all were "
                 "taken as concentrations, and the result is in their units. If they are "
@@ -135,7 +151,8 @@ def _read_spectra(found: Listing, wanted: Array, scene: Scene) -> tuple[Array, A
     return np.array([spectrum for spectrum, _ in pairs]), sample_of
 
 
-def finished(found: Listing, scene: Scene) -> References:
+def finished(found: Listing, scene: Scene, concentrations: bool) -> References:
+    """With `concentrations`, they are not taken as fractions even if they add up to a whole."""
     if len(found.names) > MOST_MATERIALS:
         raise ValueError(
             f"References can give up to {MOST_MATERIALS} materials, and {found.holder} has "
@@ -146,19 +163,20 @@ def finished(found: Listing, scene: Scene) -> References:
         raise ValueError(
             f"No reference of {found.holder} has a value for each of {listing(found.names)}."
         )
-    are_fractions = _are_fractions(found, is_complete)
-    values = np.where(is_complete[:, None], found.values, np.nan)
+    wanted = np.zeros(len(is_complete), bool)
+    wanted[evenly_spaced(np.flatnonzero(is_complete), MOST_SAMPLES)] = True
+    if wanted.sum() < is_complete.sum():
+        found.notes.append(thinning_note(int(is_complete.sum())))
+    spectra, sample_of = _read_spectra(found, wanted, scene)
+
+    is_used = np.isin(np.arange(len(wanted)), sample_of)
+    are_fractions = not concentrations and _are_fractions(found, is_used)
+    values = np.where(is_used[:, None], found.values, np.nan)
     names = tuple(found.names)
     if are_fractions:
         values = values / values.sum(axis=1, keepdims=True)
         plain_names = tuple(map(without_units, names))
         names = plain_names if len(set(plain_names)) == len(names) else names
-
-    wanted = np.zeros(len(values), bool)
-    wanted[evenly_spaced(np.flatnonzero(is_complete), MOST_SAMPLES)] = True
-    if wanted.sum() < is_complete.sum():
-        found.notes.append(thinning_note(int(is_complete.sum())))
-    spectra, sample_of = _read_spectra(found, wanted, scene)
     references = References(
         names=names,
         values=values,
