@@ -180,7 +180,7 @@ def survey_scenes(
         floor = _brightness_floor(survey, settings.min_brightness)
         recipe = replace(survey.recipe, floor=floor, powder=settings.powder)
         for scene in scenes:
-            require_reflectance(scene, recipe, executor)
+            require_reflectance(scene, recipe, executor, may_rescale=True)
         if settings.baseline:
             recipe = replace(recipe, baseline=baseline_maps(survey.total, recipe.bands))
         survey = _resurveyed(survey, recipe, settings, executor)

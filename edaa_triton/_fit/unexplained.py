@@ -13,6 +13,7 @@ from .._model.layers import layers_of_spectra
 from .._run.executor import Place
 from .._scene.pixels import row_norms
 from .._scene.survey import Survey
+from .doubts import materials_named
 from .settings import Settings
 
 _MARKED = "marked in the map 'unexplained', and have their own row in the areas"
@@ -84,6 +85,18 @@ def _dark_remark(
     return " ".join(sentences)
 
 
+def _black_material_warnings(fit: Fit, darkness: Darkness) -> list[str]:
+    """The paper's method has its own. A black spectrum that was given is known well enough."""
+    is_black = fit.searched & (fit.model.brightness < darkness.dark_floor)
+    if fit.method != "cone" or not is_black.any():
+        return []
+    return [
+        f"Nearly black: {materials_named(is_black)}. A slight error in the spectra, or shade, then "
+        "gives it a large fraction of other pixels, so the areas are unreliable. Give the spectra "
+        "as known, or leave the dark pixels out."
+    ]
+
+
 def with_unexplained(
     fit: Fit, darkness: Darkness, survey: Survey, n_fitted: int, settings: Settings, place: Place
 ) -> Fit:
@@ -119,4 +132,5 @@ def with_unexplained(
     in_groups = sum(group.size for group in fit.unexplained) / survey.valid
     are_mostly_dark = (marks & is_dark).mean() > max((marks & ~is_dark).mean(), in_groups)
     in_order = (of_dark, of_lit) if are_mostly_dark else (of_lit, of_dark)
-    return replace(fit, warnings=(*filter(None, in_order), *fit.warnings), notes=tuple(notes))
+    warnings = (*filter(None, in_order), *_black_material_warnings(fit, darkness), *fit.warnings)
+    return replace(fit, warnings=warnings, notes=tuple(notes))

@@ -52,9 +52,8 @@ class Darkness:
         # Noise would excuse any shape in a dark pixel.
         noise = np.where(is_dark, 0, self.noise / self.lit)
         explained = has_its_shape(relative, relative * cosines, noise)
-        explained &= norms >= self.noise_floor
         explained |= is_dark & (mixture_norms <= NEARLY_BLACK * self.lit)
-        return ~explained
+        return np.asarray(~explained | (norms < self.noise_floor))
 
 
 def cover(fractions: Array, unexplained: Array) -> Array:

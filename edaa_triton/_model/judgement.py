@@ -23,8 +23,9 @@ def unexplained_warning(model: Model, how_many: str, scene: Scene) -> str:
     if model.calibration is not None:
         library = "" if model.classes is None else ", or explained by no mixture of the library"
         cause = (
-            f"Unlike any reference{library}: {which}. They may lie outside the references' range, "
-            "or hold something else, and the measured error does not hold for them."
+            f"Unlike any reference{library}: {which}. They may hold something else, or lie outside "
+            "the references' range of composition or brightness. The measured error does not hold "
+            "for them."
         )
     elif model.classes is not None:
         cause = (
@@ -67,7 +68,7 @@ class Judge:
         self._unexplained += int(marks.sum(dtype=float))
         marked = maps.first + np.flatnonzero(maps.layers["unexplained"][:, 0] == 1)[:_NAMED]
         self._first_unexplained = [*self._first_unexplained, *marked.tolist()][:_NAMED]
-        if self.model.classes is not None and not self.model.gives_concentrations:
+        if self.model.is_supervised and not self.model.gives_concentrations:
             shares = shares * (1 - marks)  # these are shares of cover, like the areas
         self._share_sums += shares.sum(axis=0, dtype=float)
 

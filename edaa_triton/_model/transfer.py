@@ -98,7 +98,7 @@ def recipe_for(scene: Scene, model: Model, executor: Local) -> tuple[Recipe, tup
     recipe, about_bands = _on_its_bands(scene, model, executor)
     if about_bands and model.calibration is not None:
         about_bands = (f"{about_bands[0]} The measured error does not allow for that.",)
-    require_reflectance(scene, recipe, executor)
+    require_reflectance(scene, recipe, executor, may_rescale=False)
     recipe, about_units = in_model_units(scene, model, recipe, executor)
     return recipe, (*about_bands, *about_units)
 

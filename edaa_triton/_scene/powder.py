@@ -55,8 +55,17 @@ class Powder:
         g = np.sqrt(1 - w)
         return np.asarray(np.sign(albedo) * self.scale * w / ((1 + 2 * mu0 * g) * (1 + 2 * mu * g)))
 
-    def require_reflectance(self, values: Array, name: str) -> None:
-        """`values` are a sample of the input called `name`."""
+    def require_reflectance(self, values: Array, name: str, may_rescale: bool) -> None:
+        """`values` are a sample of the input called `name`.
+
+        `may_rescale` says whether the user can give its scale. That of a saved model is fixed.
+        """
+        remedy = "bring them to that scale"
+        if may_rescale:
+            remedy = (
+                "give the value that means 1, such as 100 or 10000, as reflectance_scale "
+                "(--reflectance-scale)"
+            )
         lowest, highest = np.quantile(values, [_STRAY_SHARE, 1 - _STRAY_SHARE])
         needs = f"mixing='intimate' needs reflectance, from 0 to {self.scale:g}"
         if lowest < -_MARGIN * max(min(highest, self.scale), 0):
@@ -66,14 +75,12 @@ class Powder:
             )
         if highest > (1 + _MARGIN) * self.scale:
             raise ValueError(
-                f"{needs}, and the values of {name} reach {highest:,.3g}. If they are reflectance "
-                "in percent or in counts, give the value that means 1, such as 100 or 10000, as "
-                "reflectance_scale (--reflectance-scale). Radiance, raw counts and absorbance "
-                "must first be converted."
+                f"{needs}, and the values of {name} reach {highest:,.4g}. If they are reflectance "
+                f"in percent or in counts, {remedy}. Radiance, raw counts and absorbance must "
+                "first be converted."
             )
         if highest < _BLACKEST * self.scale:
             raise ValueError(
                 f"{needs}, and nearly all values of {name} are below {highest:.2g}, which is "
-                "blacker than any powder. Check its units, and reflectance_scale "
-                "(--reflectance-scale)."
+                f"blacker than any powder. If they are reflectance on another scale, {remedy}."
             )

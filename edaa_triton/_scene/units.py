@@ -110,7 +110,7 @@ def library_albedo(spectra: Array, sources: Array, powder: Powder) -> tuple[Arra
         theirs = powder
         if source != FROM_SCENE:
             theirs = replace(powder, scale=_library_scale(spectra[own], powder.scale))
-            theirs.require_reflectance(spectra[own], source)
+            theirs.require_reflectance(spectra[own], source, may_rescale=False)
         if theirs.scale != powder.scale:
             notes.append(rescaling_note(source, powder.scale / theirs.scale))
         albedo[own] = theirs.albedo(spectra[own])
@@ -122,11 +122,11 @@ def _some_values(block: Block, recipe: Recipe) -> Array:
     return values[:: 1 + len(values) // _SPECTRA_PER_BLOCK]
 
 
-def require_reflectance(scene: Scene, recipe: Recipe, executor: Local) -> None:
+def require_reflectance(scene: Scene, recipe: Recipe, executor: Local, may_rescale: bool) -> None:
     """If the recipe is a powder's."""
     if recipe.powder is None:
         return
     as_given = Recipe(recipe.bands, floor=recipe.floor, despike=recipe.despike)
     values = _sampled(_some_values, scene, as_given, executor)
     if values.size:
-        recipe.powder.require_reflectance(values, scene._name)
+        recipe.powder.require_reflectance(values, scene._name, may_rescale)

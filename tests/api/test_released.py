@@ -93,12 +93,35 @@ def test_a_model_of_format_version_3_opens_whole():
     assert np.array_equal(applied.unexplained, expected["unexplained"])
 
 
+def test_a_model_of_format_version_4_opens_whole():
+    """A powder in percent, calibrated against references, with two materials merged."""
+    result = edaa.load(STORED / "version_4")
+    expected = np.load(STORED / "version_4/expected.npz")
+    assert (result.method, result.names) == ("references", ("a", "bc"))
+    close(result.spectra, expected["spectra"], 1e-9)
+    close(result.validation.predicted, expected["predicted"], 1e-12)
+    assert result.validation.rmse == pytest.approx(expected["rmse"])
+    applied = result.apply(expected["X"])
+    close(applied.fractions(), expected["fractions"], 1e-4)
+    close(applied.uncertainty.abundances, expected["uncertainty"], 1e-4)
+    assert np.array_equal(applied.unexplained, expected["unexplained"])
+
+
+def test_endmembers_mark_dark_pixels_from_format_version_4_on():
+    old = edaa.load(STORED / "campaign_2/out/a")
+    assert old.unexplained is None
+    assert [row["material"] for row in old.areas()] == list(old.names)
+    new = edaa.load(STORED / "campaign_4/out").apply(np.load(STORED / "campaign_4/b.npy"))
+    assert new.unexplained.sum(axis=1).tolist() == [7, 0, 0, 0, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("version", "options"),
     [
         (1, "-p 3 --n-runs 3 --n-iter 20"),
         (2, "-p 3 --method cone --despike"),
         (3, "--classes {home}/library.csv"),
+        (4, "-p 3 --method cone"),
     ],
 )
 def test_a_campaign_of_each_format_version_is_resumed(version, options, tmp_path, edaa_cli):

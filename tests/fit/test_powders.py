@@ -90,7 +90,7 @@ def test_the_input_and_a_library_may_each_have_their_own_scale(given, scale, lib
 @pytest.mark.parametrize(
     ("spectra", "words"),
     [
-        (100 * X, "reflectance_scale"),
+        (100 * X, "reflectance in percent"),
         (4000 * X, "raw counts"),
         (-np.log10(X) + 0.5, "absorbance"),
         (X - X.mean(axis=1, keepdims=True), "are negative"),

@@ -92,6 +92,17 @@ def test_a_dark_material_is_found_on_request(tmp_path, edaa_cli):
     water = cube[:3].mean(axis=(0, 1))[:, None]
     assert min(metrics.sad(spectrum[:, None], water) for spectrum in result.endmembers.T) < 5
     assert not result.unexplained[:3].any()
+    assert "areas are unreliable" in result.warnings[0]
+
+
+def test_a_known_black_material_gets_its_pixels_but_none_that_hold_only_noise():
+    lake, _ = with_dark_rows("black water")
+    known = np.column_stack([SCENE.endmembers, lake[:3].mean(axis=(0, 1))])
+    result = edaa.unmix(lake, known=known)
+    assert result.warnings == ()
+    assert result.fractions()[:3, :, 3].min() > 0.9
+    empty, n_dark = with_dark_rows("empty field")
+    assert edaa.unmix(empty, known=known).unexplained[:n_dark].all()
 
 
 def test_the_papers_method_keeps_dark_pixels_and_says_so():

@@ -129,6 +129,21 @@ def test_a_series_with_a_named_index_of_numbers_is_paired_by_name(tmp_path):
         assert dict(zip(found.samples, found.values[:, 0], strict=True)) == {"9": 3.5, "2": 1.5}
 
 
+def test_one_typing_error_does_not_make_materials_of_other_columns(table, tmp_path):
+    body = [(*row, 20 + k % 7 / 10) for k, row in enumerate(rows(100 * FRACTIONS))]
+    body[3] = ("S04", 50, 50, 9, 20)
+    found = open_references(write_references(tmp_path, body, ("sample", *NAMES, "temp")), table)
+    assert found.names == NAMES
+    assert "but not 'S04'" in found.warnings[0]
+
+
+def test_numbers_pair_with_names_that_have_leading_zeros(tmp_path):
+    path = samples.write_spectra(tmp_path, names=[f"{k:03}" for k in range(1, 61)])
+    references = write_references(tmp_path, [(7, 0.5), (12, 0.25)], ("sample", "lead"))
+    found = open_references(references, edaa.read(path, band_axis=1))
+    close(found.spectra, SPECTRA[[6, 11]], 1e-6)
+
+
 def test_repeats_are_found_by_their_values_their_name_or_a_column(tmp_path):
     names = ["a", "a", *SAMPLES[2:]]
     scene = edaa.read(samples.write_spectra(tmp_path, names=names))
@@ -142,6 +157,7 @@ def test_repeats_are_found_by_their_values_their_name_or_a_column(tmp_path):
     [
         (("S99", 0.2, 0.3, 0.5), "no spectrum of that name: 'S99'"),
         (("S20", 0.2, "", 0.5), "lacking a value of some material: 'S20'"),
+        (("S20", 0, 0, 0), "1 blank left out"),
         (("S20", 0.2, 3, 0.5), "Most references add up to 1, but not 'S20'"),
     ],
 )

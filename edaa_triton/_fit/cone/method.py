@@ -63,13 +63,18 @@ def _known_light(spectra: Array, shares: Array, raw: Array, n_known: int) -> flo
     return weighted_quantile(lights, theirs**4, 0.5)
 
 
-def _known_doubts(settings: Settings, cells: Cells, rule: Cone) -> list[str]:
+def _known_doubts(survey: Survey, settings: Settings, cells: Cells, rule: Cone) -> list[str]:
     if settings.known is None:
         return []
     names = [name or f"material {j + 1}" for j, name in enumerate(settings.known.names)]
     along = rule.spectra[0] @ cells.plane.prepared(cells.means).T
     shares = exact_shares(rule.spectra[:1], along[None], rule.normalize)[0]
-    return [*absent_known(names, shares[: len(names)]), *settings.known.warnings]
+
+    # A nearly black spectrum has its pixels among those that took no part.
+    may_be_absent = row_norms(_known(survey, settings)[0]) > 2 * survey.recipe.dark_floor
+    names = [name for name, is_judged in zip(names, may_be_absent, strict=True) if is_judged]
+    shares = shares[: len(may_be_absent)][may_be_absent]
+    return [*absent_known(names, shares), *settings.known.warnings]
 
 
 def _subspace(survey: Survey, cells: Cells) -> Subspace:
@@ -150,7 +155,7 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
         pixel_numbers=cells.pixels.numbers,
         weights=materials.b[order].astype(np.float32),
         warnings=(
-            *_known_doubts(settings, cells, rule),
+            *_known_doubts(survey, settings, cells, rule),
             *material_doubts(materials, order, spread, n_known),
             *scene_doubts(survey, cells),
         ),

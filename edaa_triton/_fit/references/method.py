@@ -125,11 +125,12 @@ def calibrated(fit: Fit, survey: Survey, settings: Settings, place: Place) -> Fi
         maps = layers_of_spectra(survey.spectra, model, layers, settings.backend, place)
 
     calibration = replace(calibration, usual_unexplained=float(maps["unexplained"].mean()))
+    is_counted = 1 - maps["unexplained"] if references.are_fractions else 1  # as in the areas
     usual_residual = float(np.median(maps["residual"]))
     return replace(
         fit,
         model=replace(model, calibration=calibration, usual_residual=usual_residual),
-        shares=maps["fractions"].mean(axis=0),
+        shares=(maps["fractions"] * is_counted).mean(axis=0),
         given_names=references.names,
         unexplained=(),
         warnings=(*_guessing_warnings(calibration.validation), *references.warnings, *fit.warnings),

@@ -39,7 +39,11 @@ def _require_number(references: References, are_alone: bool) -> None:
         f"and there {'is' if references.n_groups == 1 else 'are'} {references.n_groups}."
     )
     if len(references.samples) > references.n_groups:
-        said += f" Repeats count once, though there are {len(references.samples):,} with them."
+        said += (
+            f" Repeats count once, though there are {len(references.samples):,} with them. They "
+            "have the same values, or the same entry in a column titled sample, plot, group or "
+            "mixture."
+        )
     raise ValueError(" ".join([said, *references.warnings]))
 
 

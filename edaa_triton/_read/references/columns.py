@@ -17,6 +17,9 @@ WHOLES = (1.0, 100.0)
 # Fractions may miss their whole by this share, as three or more that are rounded to a percent do.
 _ROUNDING = 0.031
 
+# So many rows with a typing error cannot hide which columns add up to a whole.
+_MOST_MISTAKES = 3
+
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*%?", re.IGNORECASE)
 
 # The `letters` of titles of columns that group rows, and of those that say which sample a row is.
@@ -45,6 +48,12 @@ _UNITS = re.compile(
 def adds_up(values: Array, whole: float) -> Array:
     """(m,): whether each row of `values` (m, p) does."""
     return np.asarray(np.abs(values.sum(axis=1) / whole - 1) <= _ROUNDING)
+
+
+def mostly_add_up(values: Array, whole: float) -> bool:
+    """Whether so many rows do that the others look like mistakes. Blanks do not count."""
+    filled = values[values.any(axis=1)]
+    return 2 * int(adds_up(filled, whole).sum()) > len(filled)
 
 
 def without_units(title: str) -> str:
@@ -125,38 +134,39 @@ def titles_of(materials: Sequence[str], titles: Sequence[str], holder: str) -> l
 
 
 def _whole_among(values: Array) -> Array | None:
-    """(columns,): true for two or more that add up to a whole in every row, if there are such."""
+    """(columns,): true for two or more that add up to a whole in most rows, if there are such."""
     from scipy.optimize import nnls
 
     complete = values[np.isfinite(values).all(axis=1)]
-    if len(complete) <= values.shape[1]:  # so few rows can add up by chance
-        return None
-    weights = nnls(complete, np.ones(len(complete)), maxiter=100 * values.shape[1])[0]
-    for whole in WHOLES:
-        chosen = np.abs(weights * whole - 1) < 1 / 2
-        if chosen.sum() > 1 and adds_up(complete[:, chosen], whole).all():
-            return np.asarray(chosen)
+    trusted = complete[complete.any(axis=1)]
+    for _ in range(_MOST_MISTAKES + 1):
+        if len(trusted) <= values.shape[1]:  # so few rows can add up by chance
+            break
+        weights = nnls(trusted, np.ones(len(trusted)), maxiter=100 * values.shape[1])[0]
+        for whole in WHOLES:
+            chosen = np.abs(weights * whole - 1) < 1 / 2
+            if chosen.sum() > 1 and mostly_add_up(complete[:, chosen], whole):
+                return np.asarray(chosen)
+        trusted = np.delete(trusted, np.abs(trusted @ weights - 1).argmax(), axis=0)
     return None
 
 
 def material_titles(columns: Columns, holder: str, concentrations: bool) -> list[str]:
     """The columns of numbers. If some add up to a whole, only those, unless `concentrations`."""
-    spellings = set(map(letters, columns))
-    coordinates = {"x", "y", "z"} if {"x", "y"} <= spellings else set()  # Y alone is yttrium
     titles = [
         title
         for title, cells in columns.items()
-        if not may_name_samples(title, cells)
-        and not _OTHER_TITLE.fullmatch(letters(title))
-        and letters(title) not in coordinates
+        if not may_name_samples(title, cells) and not _OTHER_TITLE.fullmatch(letters(title))
     ]
+    if {"x", "y"} <= set(map(letters, titles)):  # they are a place, but Y alone is yttrium
+        titles = [title for title in titles if letters(title) not in ("x", "y", "z")] or titles
     if not titles:
         raise FormatError(
             f"{holder} must have a column of numbers for each material, under its name. It has "
             f"{listing(list(columns))}. For labels of pure places, use classes= (--classes)."
         )
     values = numbers_in(columns, titles, holder)
-    if concentrations or any(adds_up(np.nan_to_num(values), whole).all() for whole in WHOLES):
+    if concentrations or any(mostly_add_up(np.nan_to_num(values), whole) for whole in WHOLES):
         return titles
     chosen = _whole_among(values)
     return titles if chosen is None else [titles[j] for j in np.flatnonzero(chosen)]

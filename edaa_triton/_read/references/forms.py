@@ -157,6 +157,8 @@ def _spectra_named(cells: Sequence[str], names: Sequence[str]) -> list[list[int]
     """
 
     def loosely(name: str) -> str:
+        if name.isdecimal():
+            return str(int(name))  # a spreadsheet turns 007 into 7
         stem, _, ending = name.rpartition(".")
         parts = re.split(r"(?<=\d)[\W_]+(?=\d)", stem if stem and ending.isalpha() else name)
         return "-".join(map(letters, parts))  # S2-5 is not S25
@@ -173,7 +175,7 @@ def _spectra_named(cells: Sequence[str], names: Sequence[str]) -> list[list[int]
     found = []
     for cell in cells:
         spectra = exact.get(cell, [])
-        if cell and not spectra and any(map(str.isalpha, cell)):  # -1 is not 1
+        if not spectra and (cell.isdecimal() or any(map(str.isalpha, cell))):  # -1 is not 1
             alike = {names[spectrum] for spectrum in loose.get(loosely(cell), [])}
             if len(alike) == 1 and not alike & taken:
                 spectra = loose[loosely(cell)]

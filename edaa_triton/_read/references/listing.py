@@ -13,7 +13,7 @@ from ..._base.words import count, listing
 from ..._scene.references import References
 from ..._scene.scene import Scene
 from ..places import evenly_spaced, spectra_at
-from .columns import WHOLES, adds_up, without_units
+from .columns import WHOLES, adds_up, mostly_add_up, without_units
 
 MOST_SAMPLES = 2000
 """More add little to a linear calibration, whose work grows with the cube of their number."""
@@ -100,27 +100,37 @@ def _scaling_warnings(values: Array, whole: float) -> list[str]:
     ]
 
 
-def _are_fractions(found: Listing, is_used: Array) -> bool:
-    """Whether every sample that is used adds up to 1, or every one to 100."""
+def _fractions_among(found: Listing, is_used: Array) -> Array | None:
+    """(m,): the samples that are used as fractions, or None if they are concentrations.
+
+    For fractions, all must add up to 1 or all to 100. A blank has none, and is left out.
+    """
     if len(found.names) == 1:
-        return False
-    for whole in WHOLES:
-        misses = is_used & ~adds_up(found.values, whole)
-        if not misses.any():
-            found.warnings += _scaling_warnings(found.values[is_used], whole)
-            return True
-        if 2 * misses.sum() < is_used.sum():
-            found.warnings.append(
-                f"Most references add up to {whole:g}, but not {found.named(misses)}. So all were "
-                "taken as concentrations, and the result is in their units. If they are "
-                "fractions, correct those."
-            )
-            return False
-    found.notes.append(
-        "The references do not add up to 1 or to 100, so the result gives concentrations in their "
-        "units."
-    )
-    return False
+        return None
+    whole = next((one for one in WHOLES if mostly_add_up(found.values[is_used], one)), None)
+    if whole is None:
+        found.notes.append(
+            "The references do not add up to 1 or to 100, so the result gives concentrations in "
+            "their units."
+        )
+        return None
+    is_blank = is_used & ~found.values.any(axis=1)
+    is_filled = is_used & ~is_blank
+    misses = is_filled & ~adds_up(found.values, whole)
+    if misses.any():
+        found.warnings.append(
+            f"Most references add up to {whole:g}, but not {found.named(misses)}. So all were "
+            "taken as concentrations, and the result is in their units. If they are fractions, "
+            "correct those."
+        )
+        return None
+    if is_blank.any():
+        found.warnings.append(
+            f"{count(int(is_blank.sum()), 'blank')} left out, since zeros are no fractions of a "
+            f"whole: {found.named(is_blank)}."
+        )
+    found.warnings += _scaling_warnings(found.values[is_filled], whole)
+    return np.asarray(is_filled)
 
 
 def _read_spectra(found: Listing, wanted: Array, scene: Scene) -> tuple[Array, Array]:
@@ -170,7 +180,10 @@ def finished(found: Listing, scene: Scene, concentrations: bool) -> References:
     spectra, sample_of = _read_spectra(found, wanted, scene)
 
     is_used = np.isin(np.arange(len(wanted)), sample_of)
-    are_fractions = not concentrations and _are_fractions(found, is_used)
+    as_fractions = None if concentrations else _fractions_among(found, is_used)
+    are_fractions = as_fractions is not None
+    if as_fractions is not None:
+        is_used = as_fractions
     values = np.where(is_used[:, None], found.values, np.nan)
     names = tuple(found.names)
     if are_fractions:
@@ -189,7 +202,7 @@ def finished(found: Listing, scene: Scene, concentrations: bool) -> References:
         notes=tuple(found.notes),
         warnings=tuple(found.warnings),
     )
-    return references.only(np.ones(len(spectra), bool))  # drops the samples that have no spectrum
+    return references.only(is_used[sample_of])
 
 
 def thinning_note(n_samples: int) -> str:

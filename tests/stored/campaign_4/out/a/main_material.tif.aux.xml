@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category></Category><Category>material 1</Category><Category>material 2</Category><Category>material 3</Category><Category>unexplained</Category></CategoryNames></PAMRasterBand></PAMDataset>
