@@ -129,8 +129,9 @@ def test_a_series_with_a_named_index_of_numbers_is_paired_by_name(tmp_path):
         assert dict(zip(found.samples, found.values[:, 0], strict=True)) == {"9": 3.5, "2": 1.5}
 
 
-def test_one_typing_error_does_not_make_materials_of_other_columns(table, tmp_path):
-    body = [(*row, 20 + k % 7 / 10) for k, row in enumerate(rows(100 * FRACTIONS))]
+@pytest.mark.parametrize("step", [0, 0.001, 0.1, 3])
+def test_one_typing_error_does_not_make_materials_of_other_columns(table, tmp_path, step):
+    body = [(*row, 20 + k % 7 * step) for k, row in enumerate(rows(100 * FRACTIONS))]
     body[3] = ("S04", 50, 50, 9, 20)
     found = open_references(write_references(tmp_path, body, ("sample", *NAMES, "temp")), table)
     assert found.names == NAMES

@@ -133,6 +133,21 @@ def titles_of(materials: Sequence[str], titles: Sequence[str], holder: str) -> l
     return found
 
 
+def _varies(values: Array) -> Array:
+    """(columns,): whether each one's range is wider than the rounding allowed in a whole."""
+    highest = np.fmax.reduce(values)
+    lowest = np.fmin.reduce(values)
+    return np.asarray(highest - lowest > 2 * _ROUNDING * highest)
+
+
+def _least_typical_row(values: Array) -> int:
+    """The row whose sum is worst predicted by the weights that make the other rows add up to 1."""
+    inverse = np.linalg.pinv(values)
+    residuals = 1 - values @ inverse.sum(axis=1)
+    leverage = (values * inverse.T).sum(axis=1)
+    return int(np.argmax(np.abs(residuals) / np.maximum(1 - leverage, 1e-12)))
+
+
 def _whole_among(values: Array) -> Array | None:
     """(columns,): true for two or more that add up to a whole in most rows, if there are such."""
     from scipy.optimize import nnls
@@ -147,7 +162,7 @@ def _whole_among(values: Array) -> Array | None:
             chosen = np.abs(weights * whole - 1) < 1 / 2
             if chosen.sum() > 1 and mostly_add_up(complete[:, chosen], whole):
                 return np.asarray(chosen)
-        trusted = np.delete(trusted, np.abs(trusted @ weights - 1).argmax(), axis=0)
+        trusted = np.delete(trusted, _least_typical_row(trusted), axis=0)
     return None
 
 
@@ -168,5 +183,11 @@ def material_titles(columns: Columns, holder: str, concentrations: bool) -> list
     values = numbers_in(columns, titles, holder)
     if concentrations or any(mostly_add_up(np.nan_to_num(values), whole) for whole in WHOLES):
         return titles
-    chosen = _whole_among(values)
-    return titles if chosen is None else [titles[j] for j in np.flatnonzero(chosen)]
+
+    # A steady column, such as a temperature, can pass for a whole all by itself. So if the search
+    # among all columns fails, it is repeated among those that vary.
+    for searched in (np.arange(len(titles)), np.flatnonzero(_varies(values))):
+        chosen = _whole_among(values[:, searched]) if len(searched) > 1 else None
+        if chosen is not None:
+            return [titles[j] for j in searched[chosen]]
+    return titles
