@@ -80,8 +80,10 @@ def count_materials(
         @cache
         def spectra(p: int) -> Array:
             with single_threaded_blas():
+                run = runs[min(p, largest) - 1]
+                none_known = cells.means[:0]
                 found = refined(
-                    cells, span, runs[min(p, largest) - 1], settings.seed, known=cells.means[:0]
+                    cells, span, run, settings.seed, none_known, executor.threads
                 ).spectra
             found = unit_rows(found) if settings.normalize else found
             sizes = (

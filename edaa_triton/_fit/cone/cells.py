@@ -28,6 +28,7 @@ from .plane import Plane, plane_of, weighed_by_noise
 _PILOT_VALUES, _FEWEST_PILOT, _MOST_PILOT = 6_000_000, 2000, 12_000
 _CELLS, _CELLS_PER_MATERIAL, _ODD_CELLS = 256, 24, 48
 _ODD_SHARE, _MOST_ODD = 0.02, 1000
+_ODD_HELD = 3 * _MOST_ODD  # before the oddest are picked out again, which bounds the memory
 _RANK, _AXIS_PIXELS = 16, 6000
 FEW_SPECTRA = 300  # up to here, one spectrum may be a whole material
 
@@ -238,11 +239,15 @@ def make_cells(survey: Survey, p: int, seed: int, executor: Local) -> Cells:
             layout, layout.sums(kept), kept, layout.oddest(kept), survey.valid <= FEW_SPECTRA
         )
     rates = rate * size / (layout.count * layout.sizes)  # about as many from each cell
-    totals, drawn, odd = [np.zeros(1, int)] * 3, [], kept.some(np.arange(0))
+    totals = [np.zeros(1, int)] * 3
+    drawn = []
+    odd = []
     for sums, some, oddest in executor.map(
         _sort_block, survey.blocks, recipe, layout, rates, seed, each=starts
     ):
         totals = [total + part for total, part in zip(totals, sums, strict=True)]
         drawn.append(some)
-        odd = layout.oddest(_joined([odd, oddest]))
-    return _with_odd_cells(layout, totals, _joined(drawn), odd, few=False)
+        odd.append(oddest)
+        if sum(len(part.rows) for part in odd) > _ODD_HELD:
+            odd = [layout.oddest(_joined(odd))]
+    return _with_odd_cells(layout, totals, _joined(drawn), layout.oddest(_joined(odd)), few=False)

@@ -9,6 +9,7 @@ Each pixel's abundances are inferred by expectation propagation, in `edaa_kernel
 stands a Gaussian, called a site, in for each abundance's prior. A sweep updates every site once.
 """
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ import numpy as np
 from edaa_kernels.contract import Array
 
 from ..._base.angles import squares
+from ..._run.executor import thread_map
 
 if TYPE_CHECKING:  # importing Numba is slow
-    from edaa_kernels.cpu.posterior import Posterior, Prior
+    from edaa_kernels.cpu.posterior import Posterior, Prior, Sites
 
 # The means of the exponential distributions that the abundances are drawn from: none of a material,
 # a trace of it, a minor part, and any amount.
@@ -50,6 +52,9 @@ _INNER_STEPS = 8
 # This share of what known abundances would tell is added to the information, to keep it invertible.
 _DAMPING = 1e-3
 
+# Fewer pixels than this take less time to sweep than a thread takes to start.
+_FEWEST_FOR_A_THREAD = 500
+
 
 class Simplex(NamedTuple):
     vertices: Array  # (p, r)
@@ -66,20 +71,22 @@ def _step(
     its abundances, which are uncertain by their covariance C, cannot make up for it. So the
     information is the sum of w a^T (a D) (I - w V^T C V).
     """
-    found = posterior.means
-    covariances = posterior.covariances
-    weighted = found * (weights * influence)[:, None]
-    moments = weighted.T @ found + np.tensordot(weights * influence, covariances, 1)
+    # With the pixels along the last axis, the sums below are vectorised.
+    found = np.ascontiguousarray(posterior.means.T)
+    covariances = np.ascontiguousarray(posterior.covariances.transpose(1, 2, 0))
+    weighted = found * (weights * influence)
+    moments = weighted @ found.T + covariances @ (weights * influence)
     inverse = np.linalg.inv(moments)
+    if_known = weighted @ found.T + _DAMPING * moments
+    twice_weighted = weighted * weights
 
     def information(change: Array) -> Array:
-        moved = found @ change
-        absorbed = np.einsum("nij,nj->ni", covariances, moved @ vertices.T) @ vertices
-        resisted = weighted.T @ (moved - weights[:, None] * absorbed)
-        return np.asarray(resisted + _DAMPING * moments @ change)
+        along_vertices = vertices @ change.T @ found
+        made_up = np.einsum("ijn,jn->in", covariances, along_vertices)
+        return np.asarray(if_known @ change - twice_weighted @ made_up.T @ vertices)
 
     step = np.zeros_like(vertices)
-    remainder = weighted.T @ z - moments @ vertices
+    remainder = weighted @ z - moments @ vertices
     direction = inverse @ remainder
     size = np.vdot(remainder, direction)
     for _ in range(_INNER_STEPS):
@@ -93,7 +100,23 @@ def _step(
         new_size = np.vdot(remainder, preconditioned)
         direction = preconditioned + new_size / size * direction
         size = new_size
-    return step, inverse @ weighted.T
+    return step, inverse @ weighted
+
+
+def _swept(
+    gram: Array, products: Array, weights: Array, prior: "Prior", sites: "Sites", threads: int
+) -> "Posterior":
+    """`refine_posterior`, with the pixels shared out. No pixel's result depends on another."""
+    from edaa_kernels.cpu.posterior import Posterior, Sites, refine_posterior
+
+    def sweep(some: slice) -> Posterior:
+        their_sites = Sites(sites.precisions[some], sites.shifts[some])
+        return refine_posterior(gram, products[some], weights[some], prior, their_sites)
+
+    size = max(math.ceil(len(weights) / threads), _FEWEST_FOR_A_THREAD)
+    shares = [slice(first, first + size) for first in range(0, len(weights), size)]
+    parts = thread_map(sweep, shares, threads)
+    return Posterior(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _learn_prior(prior: "Prior", memberships: Array) -> None:
@@ -127,12 +150,14 @@ def _influence_by_distance(z: Array, influence: Array, vertices: Array) -> Array
     return np.asarray(influence / influence.sum())
 
 
-def likeliest_simplex(z: Array, weights: Array, influence: Array, start: Array) -> Simplex:
+def likeliest_simplex(
+    z: Array, weights: Array, influence: Array, start: Array, threads: int
+) -> Simplex:
     """From pixels z (N, r) whose noise has the variance 1 / `weights`, and vertices near it.
 
     `influence` (N,) is how much each pixel counts.
     """
-    from edaa_kernels.cpu.posterior import Prior, flat_sites, refine_posterior
+    from edaa_kernels.cpu.posterior import Prior, flat_sites
 
     p = len(start)
     size = np.sqrt(squares(start).max())
@@ -146,7 +171,8 @@ def likeliest_simplex(z: Array, weights: Array, influence: Array, start: Array) 
 
     def posterior_under(vertices: Array) -> "Posterior":
         gram = vertices @ vertices.T + sum_precision
-        posterior = refine_posterior(gram, z @ vertices.T + sum_precision, weights, prior, sites)
+        products = z @ vertices.T + sum_precision
+        posterior = _swept(gram, products, weights, prior, sites, threads)
         _learn_prior(prior, np.tensordot(influence, posterior.memberships, 1))
         return posterior
 

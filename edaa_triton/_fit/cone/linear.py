@@ -79,7 +79,9 @@ def _spanning_axes(whitened: Array, weights: Array, vertices: Array, support: Ar
     return exact_axes(both, len(vertices) - 1)[0]
 
 
-def linear_spectra(cells: Cells, fitted: Regression, seed: int) -> tuple[Array, Array]:
+def linear_spectra(
+    cells: Cells, fitted: Regression, seed: int, threads: int
+) -> tuple[Array, Array]:
     """The spectra (p, bands) on the plane, and each one's largest share of any pixel."""
     rows = cells.pixels.rows
     weights = cells.weights
@@ -94,10 +96,10 @@ def linear_spectra(cells: Cells, fitted: Regression, seed: int) -> tuple[Array, 
     if squares(start).max() > _SHARP**2:
         vertices += (start - vertices @ axes) @ axes.T
         return centre + vertices * fitted.noise, enclosure.amounts.max(axis=1)
-    simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start)
+    simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start, threads)
     if simplex.purest.min() < _NEAR_PURE and not too_small:
         start = enclosure.vertices()
-        simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start)
+        simplex = likeliest_simplex(enclosure.z, enclosure.weights, enclosure.say, start, threads)
 
     # Off the axes, each spectrum is the regression of the pixels on their abundances.
     vertices = simplex.regression @ whitened[enclosure.drawn]

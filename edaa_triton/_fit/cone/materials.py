@@ -30,7 +30,9 @@ class Materials:
     need: Array | None = None  # (p,), if they are all there is: below 1, one only follows noise
 
 
-def refined(cells: Cells, span: Span, found: Found, seed: int, known: Array) -> Materials:
+def refined(
+    cells: Cells, span: Span, found: Found, seed: int, known: Array, threads: int
+) -> Materials:
     """`known` (k, bands) are prepared spectra, which come first and stay as they are."""
     labels = cells.pixels.labels
     b = found.b[0][:, labels] * cells.weights / np.bincount(labels, cells.weights)[labels]
@@ -42,7 +44,7 @@ def refined(cells: Cells, span: Span, found: Found, seed: int, known: Array) -> 
     if len(b) == len(known):
         spectra = known.copy()
     elif extra_directions == 0:
-        spectra, purest = linear_spectra(cells, regress(cells, found.spectra[0]), seed)
+        spectra, purest = linear_spectra(cells, regress(cells, found.spectra[0]), seed, threads)
         spectra = cells.plane.prepared(spectra)
         extended = bool((purest[len(known) :] < _PURE).any())
     else:
@@ -58,7 +60,7 @@ def _with_need(materials: Materials) -> Materials:
     return replace(materials, need=need(materials.cells, materials.spectra, materials.noise))
 
 
-def _traded(materials: Materials, span: Span, seed: int) -> Materials:
+def _traded(materials: Materials, span: Span, seed: int, threads: int) -> Materials:
     """With the least needed spectrum given to the cell that the others fit worst, if that helps.
 
     Among many materials, the search can take a noisy pixel for one, and miss a faint one.
@@ -76,19 +78,19 @@ def _traded(materials: Materials, span: Span, seed: int) -> Materials:
     spectra[0] = cells.plane.place(materials.spectra)
     spectra[0, idle] = cells.means[worst]
     found = materials.found._replace(b=b, spectra=spectra)
-    traded = _with_need(refined(cells, span, found, seed, known=others[:0]))
+    traded = _with_need(refined(cells, span, found, seed, known=others[:0], threads=threads))
     assert traded.need is not None
     return traded if traded.need.min() > materials.need.min() else materials
 
 
-def find_materials(cells: Cells, p: int, seed: int, known: Array) -> Materials:
+def find_materials(cells: Cells, p: int, seed: int, known: Array, threads: int) -> Materials:
     """`known` is as for `refined`."""
     span = span_of(cells, p)
     if span.extra_directions(p) != 0 or len(known):
         found = Search(cells, p, cells.plane.place(known)).run(p, seed)
-        return refined(cells, span, found, seed, known)
+        return refined(cells, span, found, seed, known, threads)
 
     found = Search(cells, p, z=span.search_coordinates(cells, p)).run(p, seed)
-    materials = _with_need(refined(cells, span, found, seed, known))
+    materials = _with_need(refined(cells, span, found, seed, known, threads))
     assert materials.need is not None
-    return materials if materials.need.min() >= 1 else _traded(materials, span, seed)
+    return materials if materials.need.min() >= 1 else _traded(materials, span, seed, threads)

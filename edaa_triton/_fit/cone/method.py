@@ -174,7 +174,7 @@ def search_scene(survey: Survey, settings: Settings, executor: Local) -> Materia
             require_variety(np.ptp(cells.means, axis=0).max(), settings)
         known = _known(survey, settings)[0]
         known = unit_rows(known) if settings.normalize else known / survey.recipe.scale
-        return find_materials(cells, settings.p, settings.seed, known)
+        return find_materials(cells, settings.p, settings.seed, known, executor.threads)
 
 
 def fit_cone(survey: Survey, settings: Settings, executor: Local, progress: Progress) -> Fit:

@@ -72,11 +72,12 @@ def _moments(
     A Gaussian times an exponential is another Gaussian, cut off at zero. Its centre is t standard
     deviations above zero, and its mass is in proportion to Phi(t) / phi(t).
     """
-    largest_t = max(centre / deviation - deviation / scales[-1], 0.0)
+    standard_centre = centre / deviation
+    largest_t = max(standard_centre - deviation / scales[-1], 0.0)
     shrink = math.exp(-(largest_t**2) / 2)  # common to all masses, so that none overflows
     total = first = second = 0.0
     for c in range(len(scales)):
-        t = centre / deviation - deviation / scales[c]
+        t = standard_centre - deviation / scales[c]
         if t > _FAR:
             mass = math.sqrt(2 * math.pi) * math.exp((t * t - largest_t**2) / 2)
             mean = t
