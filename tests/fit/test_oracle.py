@@ -70,6 +70,8 @@ def test_unmix_selects_the_authors_run(oracle, name, tolerance):
     np.testing.assert_allclose(result.runs.fit, oracle["fit"], rtol=tolerance)
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 def test_triton_gives_the_authors_first_iterations(oracle, device):
     close(all_runs("triton", oracle, 3), oracle["A_3"], 1e-4)
 

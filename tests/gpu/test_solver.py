@@ -41,6 +41,8 @@ def test_awkward_sizes_match_the_reference(size, device):
     assert_matches_reference(*on(device), *random_case(*size))
 
 
+@pytest.mark.slow
+@pytest.mark.sampled
 @settings(derandomize=True, deadline=None, max_examples=10, database=None)
 @given(
     size=st.tuples(st.integers(2, 200), st.integers(2, 70), st.integers(1, 9), st.integers(1, 5)),

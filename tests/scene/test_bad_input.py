@@ -92,7 +92,10 @@ def test_a_constant_image_has_one_material_only():
     close(edaa.unmix(X, 1, **QUICK).endmembers[:, 0], X[:, 0] / np.linalg.norm(X[:, 0]), 1e-6)
 
 
-@pytest.mark.parametrize("gamma", [1e4, 1e30, 1e300])
+_IN_CI = [pytest.mark.slow, pytest.mark.sampled]
+
+
+@pytest.mark.parametrize("gamma", [1e30, *(pytest.param(g, marks=_IN_CI) for g in (1e4, 1e300))])
 def test_a_run_that_diverges_is_reported_and_spoils_no_other(matrix, backend, gamma):
     U = np.random.default_rng(0).random((2, 713, 3))
     options = {"backend": backend, "n_iter": 4}
