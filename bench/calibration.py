@@ -14,7 +14,7 @@ from edaa_triton import metrics
 from .measured import berlin, rocks, stored_data
 from .publish import publish, table
 
-DRAWS = 30
+DRAWS = 30  # one draw of references can be off by a factor of two, so medians are reported
 
 
 class Samples(NamedTuple):

@@ -31,7 +31,8 @@ from .._write.tables import write_spectra
 from .driver import Job, run_job
 from .result import Unmixing, load
 
-_MANIFEST, _VERSION = "campaign.json", 4
+_MANIFEST = "campaign.json"
+_VERSION = 4  # of its format
 _ONLY_IF_USED = ("mixing",)  # settings that are not recorded at their defaults
 _SCENE_FAULTS = (FormatError, OSError)
 

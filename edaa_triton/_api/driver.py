@@ -19,7 +19,6 @@ from .._model.fit import named
 from .._model.maps import surveyed_maps
 from .._model.names import MAX_ANGLE, feature_bands, naming_columns
 from .._run.choice import Shape, choose_backends, require_backend
-from .._run.executor import Place
 from .._run.resources import Resources
 from .._scene.first_pass import LeaveOut
 from .._scene.library import library_on_bands
@@ -73,11 +72,10 @@ def run_job(job: Job, scenes: Sequence[Scene], leave_out: LeaveOut | None = None
 
     # The dark pixels are mapped like any others.
     fit = replace(fit, model=replace(fit.model, recipe=replace(survey.recipe, dark_floor=0.0)))
-    here = Place(1, executor.place.announce)
     if settings.references is not None:
-        fit = calibrated(fit, whole, settings, here)
+        fit = calibrated(fit, whole, settings, executor.here)
     elif settings.classes is None:
-        fit = with_unexplained(fit, darkness, whole, survey.valid, settings, here)
+        fit = with_unexplained(fit, darkness, whole, survey.valid, settings, executor.here)
     fit = replace(
         fit,
         backend=backend,

@@ -2,16 +2,15 @@
 
 import numpy as np
 
+from edaa_kernels.contract import Array
+
 from .._base.words import count, dimensions
 from .._model.fit import Fit
 from .._model.maps import Maps
 from .._model.validation import Validation
 
 
-def _class_details(fit: Fit, maps: Maps) -> list[str]:
-    own = fit.shares_for(maps)
-    shares = fit.shares if own is None else own
-    whose = "a sample" if own is None else "this scene"
+def _class_details(fit: Fit, shares: Array, whose: str) -> list[str]:
     return [
         f"{share:6.1%} of {whose}, {count(size, 'spectrum')}"
         for share, size in zip(shares, fit.model.class_sizes, strict=True)
@@ -29,19 +28,14 @@ def _origin(fit: Fit, material: int) -> str:
     return f"{spread}, rests on {'; '.join(samples)}" if samples else spread
 
 
-def _endmember_details(fit: Fit, maps: Maps) -> list[str]:
-    own = fit.shares_for(maps)
-    shares = fit.shares if own is None else own
-    where = "in the fit" if own is None else "in this scene"
+def _endmember_details(fit: Fit, shares: Array, whose: str) -> list[str]:
     return [
-        f"{share:6.1%} mean abundance {where}, {_origin(fit, j)}" for j, share in enumerate(shares)
+        f"{share:6.1%} mean abundance in {whose}, {_origin(fit, j)}"
+        for j, share in enumerate(shares)
     ]
 
 
-def _calibrated_details(fit: Fit, maps: Maps, validation: Validation) -> list[str]:
-    own = fit.shares_for(maps)
-    means = fit.shares if own is None else own
-    whose = "a sample" if own is None else "this scene"
+def _calibrated_details(validation: Validation, means: Array, whose: str) -> list[str]:
     amounts = [
         f"{mean:6.1%} of" if validation.are_fractions else f"mean {mean:.4g} in" for mean in means
     ]
@@ -55,13 +49,19 @@ def summary_lines(fit: Fit, maps: Maps) -> list[str]:
     """All but the warnings."""
     model = fit.model
     kind = "material" if model.classes is None else "class"
+    shares = fit.shares_for(maps)
+    whose = "this scene"
+    if shares is None:
+        shares = fit.shares
+        whose = "a sample" if model.is_supervised else "the fit"
+
     validation = fit.validation
     if validation is not None:
-        details = _calibrated_details(fit, maps, validation)
+        details = _calibrated_details(validation, shares, whose)
     elif model.classes is not None:
-        details = _class_details(fit, maps)
+        details = _class_details(fit, shares, whose)
     else:
-        details = _endmember_details(fit, maps)
+        details = _endmember_details(fit, shares, whose)
     choice = fit.choice
     if (powder := model.recipe.powder) is not None:
         choice += f", on albedo (light at {powder.incidence:g} deg, view at {powder.emergence:g})"

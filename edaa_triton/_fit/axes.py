@@ -8,6 +8,9 @@ from edaa_kernels.contract import Array
 
 from .._run.executor import thread_map
 
+FILL_AXES = 32
+"""A model keeps so many axes, from which the bands that a later scene lacks are filled in."""
+
 _MOST_BANDS_FOR_COVARIANCE = 1024
 _MOST_BANDS_FOR_EIGH = 600  # above this, the decomposition would take longer than the search
 _SPARE_AXES = 16
@@ -47,11 +50,9 @@ def leading_axes(rows: Array, count: int, spare: int = 6) -> tuple[Array, Array]
     """The leading right singular vectors as (bands, count), and the squared singular values."""
     n, bands = rows.shape
     width = min(count + spare, bands)
-    power = (
-        (rows.T @ rows).astype(np.float64)
-        if bands <= min(n, 4 * _POWER_ITERATIONS * width)
-        else None
-    )
+    power = None
+    if bands <= min(n, 4 * _POWER_ITERATIONS * width):  # forming it is then the lesser work
+        power = (rows.T @ rows).astype(np.float64)
     image = np.random.default_rng(0).standard_normal((bands, width))
     for _ in range(_POWER_ITERATIONS):
         basis = np.linalg.qr(image)[0]

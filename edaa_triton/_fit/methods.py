@@ -62,10 +62,11 @@ def _distance_from_exact(
     spectra = paper.endmembers
     if materials.extra_directions == 0:
         spectra = materials.spectra[align(materials.spectra, spectra)[0]]
-    pixels = survey.spectra / survey.recipe.scale
     if settings.normalize:
         spectra = unit_rows(spectra)
         pixels = unit_rows(survey.spectra)
+    else:
+        pixels = survey.spectra / survey.recipe.scale
     exact = exact_shares(spectra[None], (spectra @ pixels.T)[None], settings.normalize)[0]
     found = layers_of_spectra(survey.spectra, paper, ["abundances"], settings.backend, place)
     return float(np.sqrt(np.mean((found["abundances"].T - exact) ** 2)))
@@ -75,22 +76,24 @@ def fit_checked(survey: Survey, settings: Settings, executor: Local, progress: P
     """The paper's result, unless it has lost a material or its abundances have not converged."""
     paper = fit_edaa(survey, settings, executor, progress)
     materials = search_scene(survey, settings, executor)
-    place = Place(1, executor.place.announce)
     with single_threaded_blas():
         has_lost = _lost(paper.model.endmembers, materials.spectra)[0].any()
-        distance = _distance_from_exact(paper.model, materials, survey, settings, place)
+        distance = 0.0
+        if not has_lost:
+            distance = _distance_from_exact(paper.model, materials, survey, settings, executor.here)
         if not has_lost and distance <= _UNCONVERGED:
             groups = unexplained(survey, materials)
             doubts = scene_doubts(survey, materials.cells)
             return replace(paper, warnings=(*paper.warnings, *doubts), unexplained=tuple(groups))
         cone = cone_fit(survey, settings, materials)
 
-    fault = (
-        f"The paper's method found these materials, but its abundances had not converged: they "
-        f"were {100 * distance:.0f} points from the exact ones."
-    )
     if has_lost:
         fault = _what_was_lost(paper, cone, survey)
+    else:
+        fault = (
+            "The paper's method found these materials, but its abundances had not converged: they "
+            f"were {100 * distance:.0f} points from the exact ones."
+        )
     said = (
         f"{fault} So this is the cone method's result. method='cone' (--method cone) gets it "
         "sooner, and method='edaa' gives the paper's."

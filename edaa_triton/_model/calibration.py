@@ -108,9 +108,7 @@ class Calibration:
     correction: Correction
     spread: Spread
     reach: Array  # (3,): the `distances` that 95% of the references stay within
-    ceilings: (
-        Array  # (p,): the most of a scarce class that a reference was modelled as, or infinity
-    )
+    ceilings: Array  # (p,): the most of a scarce class in any modelled reference, or infinity
     validation: Validation
     usual_unexplained: float = 0.0  # the share of such pixels in a sample of the fitted scenes
 

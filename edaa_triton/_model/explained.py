@@ -37,9 +37,7 @@ class Darkness:
 
     noise: float  # of the noise in a usual lit pixel, or 0 if it cannot be measured
     noise_floor: float  # below this a pixel holds only noise
-    dark_floor: (
-        float  # below this it is too dark to fit materials to. It is at least `noise_floor`.
-    )
+    dark_floor: float  # below this it is too dark to fit to. It is at least `noise_floor`.
     lit: float  # the median of the pixels above that
 
     def unexplained(self, norms: Array, cosines: Array, mixture_norms: Array) -> Array:

@@ -13,6 +13,7 @@ from .._base.errors import FormatError
 from .._scene.class_columns import Columns
 from .._scene.scene import Scene
 from .overlay import Features, cells_in_shapes
+from .text_columns import cell_text
 
 
 class _Coordinates(NamedTuple):
@@ -29,6 +30,10 @@ _COORDINATES = (
     _Coordinates("lon(g(itude)?)?|lng", "lat(itude)?", "EPSG:4326"),
     _Coordinates("x|easting", "y|northing", "map"),
 )
+
+
+def attributes_as_text(features: Features) -> Columns:
+    return {title: [*map(cell_text, cells)] for title, cells in features.columns.items()}
 
 
 def pixels_in_shapes(features: Features, scene: Scene, path: Path) -> list[Array]:

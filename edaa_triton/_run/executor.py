@@ -77,6 +77,11 @@ class Local:
         self.threads: int = whole_number("threads", threads, 1, None, None) or default_threads()
         self.place = Place(self.threads, announce, current_gpu() if gpu is None else gpu)
 
+    @property
+    def here(self) -> Place:
+        """One thread of the calling process, for work that is too little to share out."""
+        return Place(1, self.place.announce)
+
     def memory(self) -> int:
         return available_memory()
 

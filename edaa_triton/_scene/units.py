@@ -37,7 +37,7 @@ _LEAST_PEAK = 0.02
 # Units differ by a factor of 100, so a small sample of a scene is enough to tell them.
 _BLOCKS_SAMPLED = 8
 _NORMS_PER_BLOCK = 10_000
-_SPECTRA_PER_BLOCK = 250
+_SPECTRA_PER_BLOCK = 250  # whole spectra take more memory than their norms
 
 
 def bright_norm(norms: Array) -> float:

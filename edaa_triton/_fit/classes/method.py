@@ -169,7 +169,7 @@ def fit_classes(survey: Survey, settings: Settings, executor: Local, progress: P
     if len(survey.scenes) > 1:
         scene_norm = sampled_bright_norm(survey.scenes[0], survey.recipe, executor) or scene_norm
 
-    place = Place(1, executor.place.announce)  # the rest is little work, and is done here
+    place = executor.here
     backend = backend_for(settings.backend, ClassRule.method, place)
     with single_threaded_blas(), announcing_compilation(place):
         classes = like_the_pixels(settings.classes, survey.recipe, scene_norm)

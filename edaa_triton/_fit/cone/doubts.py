@@ -11,7 +11,7 @@ from ..._scene.survey import Survey
 from ..doubts import DISAGREEMENT_DEGREES, materials_named, nearly_the_same
 from .cells import FEW_SPECTRA, Cells
 from .materials import Materials
-from .misfit import cell_residuals, heights, on_plane, residuals
+from .misfit import cell_residuals, heights, on_plane, placed, residuals
 from .plane import weighted_quantile
 
 # Where materials vary, a cell is unexplained beyond this multiple of a usual pixel's misfit. The
@@ -72,7 +72,7 @@ def _members(materials: Materials, held: Array, left: Array, misfit: Array) -> t
     plane = cells.plane
     labels = cells.pixels.labels[held]
     rows = on_plane(plane, cells.pixels.rows[held].astype(np.float64))
-    spectra = on_plane(plane, plane.place(materials.spectra))
+    spectra = placed(plane, materials.spectra)
     own = residuals(rows, spectra, plane.normal is not None)
     share = (own * left[labels]).sum(axis=1) / squares(left[labels])
     inside = share >= min(0.5, share.max())
@@ -158,7 +158,7 @@ def _superfluous(materials: Materials) -> tuple[Array, str]:
     cells = materials.cells
     plane = cells.plane
     usual = _misfits(materials, cell_residuals(cells, materials.spectra))[1]
-    apart = heights(on_plane(plane, plane.place(materials.spectra)), plane.normal is not None)
+    apart = heights(placed(plane, materials.spectra), plane.normal is not None)
     return apart < _VARIANT * usual, "the noise and the variation in the scene"
 
 

@@ -75,9 +75,10 @@ def _step(
     found = np.ascontiguousarray(posterior.means.T)
     covariances = np.ascontiguousarray(posterior.covariances.transpose(1, 2, 0))
     weighted = found * (weights * influence)
-    moments = weighted @ found.T + covariances @ (weights * influence)
+    moments_of_means = weighted @ found.T
+    moments = moments_of_means + covariances @ (weights * influence)
     inverse = np.linalg.inv(moments)
-    if_known = weighted @ found.T + _DAMPING * moments
+    if_known = moments_of_means + _DAMPING * moments
     twice_weighted = weighted * weights
 
     def information(change: Array) -> Array:

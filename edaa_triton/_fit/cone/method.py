@@ -17,7 +17,7 @@ from ..._run.backends import announcing_compilation
 from ..._run.executor import Local
 from ..._scene.pixels import row_norms
 from ..._scene.survey import Survey
-from ..axes import leading_axes
+from ..axes import FILL_AXES, leading_axes
 from ..sample import require_variety
 from ..settings import Settings
 from .cells import Cells, make_cells
@@ -26,7 +26,6 @@ from .materials import Materials, find_materials
 from .plane import products, weighted_quantile
 
 _PIXELS_INSPECTED = 1024
-_FILL_AXES = 32
 
 
 def _brightness(materials: Materials, rule: Cone, prepared: Array, norms: Array) -> Array:
@@ -63,7 +62,9 @@ def _known_light(spectra: Array, shares: Array, raw: Array, n_known: int) -> flo
     return weighted_quantile(lights, theirs**4, 0.5)
 
 
-def _known_doubts(survey: Survey, settings: Settings, cells: Cells, rule: Cone) -> list[str]:
+def _known_doubts(
+    survey: Survey, settings: Settings, known: Array, cells: Cells, rule: Cone
+) -> list[str]:
     if settings.known is None:
         return []
     names = [name or f"material {j + 1}" for j, name in enumerate(settings.known.names)]
@@ -71,7 +72,7 @@ def _known_doubts(survey: Survey, settings: Settings, cells: Cells, rule: Cone) 
     shares = exact_shares(rule.spectra[:1], along[None], rule.normalize)[0]
 
     # A nearly black spectrum has its pixels among those that took no part.
-    may_be_absent = row_norms(_known(survey, settings)[0]) > 2 * survey.recipe.dark_floor
+    may_be_absent = row_norms(known) > 2 * survey.recipe.dark_floor
     names = [name for name, is_judged in zip(names, may_be_absent, strict=True) if is_judged]
     shares = shares[: len(may_be_absent)][may_be_absent]
     return [*absent_known(names, shares), *settings.known.warnings]
@@ -79,7 +80,7 @@ def _known_doubts(survey: Survey, settings: Settings, cells: Cells, rule: Cone) 
 
 def _subspace(survey: Survey, cells: Cells) -> Subspace:
     centred = cells.plane.prepared(cells.means) - survey.centre
-    axes, power = leading_axes(centred * np.sqrt(cells.counts / survey.valid)[:, None], _FILL_AXES)
+    axes, power = leading_axes(centred * np.sqrt(cells.counts / survey.valid)[:, None], FILL_AXES)
     return Subspace(survey.centre, axes, np.sqrt(power + cells.noise / len(axes)))
 
 
@@ -155,7 +156,7 @@ def cone_fit(survey: Survey, settings: Settings, materials: Materials) -> Fit:
         pixel_numbers=cells.pixels.numbers,
         weights=materials.b[order].astype(np.float32),
         warnings=(
-            *_known_doubts(survey, settings, cells, rule),
+            *_known_doubts(survey, settings, known, cells, rule),
             *material_doubts(materials, order, spread, n_known),
             *scene_doubts(survey, cells),
         ),

@@ -21,6 +21,11 @@ def on_plane(plane: Plane, rows: Array) -> Array:
     return rows if plane.normal is None else unit_rows(rows)
 
 
+def placed(plane: Plane, spectra: Array) -> Array:
+    """Prepared spectra, put on the plane and scaled as by `on_plane`."""
+    return on_plane(plane, plane.place(spectra))
+
+
 def residuals(rows: Array, spectra: Array, normalize: bool) -> Array:
     """(n, bands): what no mixture of `spectra` explains of `rows`."""
     mixed = exact_shares(spectra[None], (spectra @ rows.T)[None], normalize)[0].T @ spectra
@@ -34,8 +39,7 @@ def residuals(rows: Array, spectra: Array, normalize: bool) -> Array:
 def cell_residuals(cells: Cells, spectra: Array) -> Array:
     """(cells, bands), for prepared `spectra`."""
     plane = cells.plane
-    placed = on_plane(plane, plane.place(spectra))
-    return residuals(on_plane(plane, cells.means), placed, plane.normal is not None)
+    return residuals(on_plane(plane, cells.means), placed(plane, spectra), plane.normal is not None)
 
 
 def heights(spectra: Array, normalize: bool) -> Array:

@@ -20,14 +20,11 @@ from ..._run.executor import Local, Place
 from ..._scene.pixels import row_norms
 from ..._scene.references import References
 from ..._scene.survey import Survey
-from ..axes import leading_axes
+from ..axes import FILL_AXES, leading_axes
 from ..settings import Settings
 from .calibrate import calibrate, modelled_from_others
 from .samples import checked, like_the_pixels
 from .spectra import least_squares_model
-
-# Axes from which the bands that a later scene lacks are filled in.
-_FILL_AXES = 32
 
 # A material is not calibrated unless its error is below this share of the error of guessing.
 _BETTER_THAN_GUESSING = 0.9
@@ -43,7 +40,7 @@ def usable_references(survey: Survey, settings: Settings) -> References:
 
 def _subspace(survey: Survey) -> Subspace:
     centred = unit_rows(survey.spectra) - survey.centre
-    axes, power = leading_axes(centred, _FILL_AXES)
+    axes, power = leading_axes(centred, FILL_AXES)
     return Subspace(survey.centre, axes, np.sqrt(power / len(centred)))
 
 

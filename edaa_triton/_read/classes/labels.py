@@ -14,7 +14,14 @@ from ..._base.errors import FormatError
 from ..._base.words import count, listing
 from ..._scene.class_columns import Columns, choose_class_column, is_titled_as_classes
 from ..file import File
-from ..located import IN_PIXELS, PointTable, as_point_table, pixels_in_shapes, pixels_of_points
+from ..located import (
+    IN_PIXELS,
+    PointTable,
+    as_point_table,
+    attributes_as_text,
+    pixels_in_shapes,
+    pixels_of_points,
+)
 from ..overlay import read_features
 from ..regions import read_regions
 from ..text_columns import cell_text, read_text_table
@@ -71,7 +78,7 @@ def _add_by_column(
 def add_shapes(collection: Collection, path: Path, by: str | None) -> None:
     """Points or polygons in any CRS."""
     features = read_features(path)
-    columns = {title: [*map(cell_text, cells)] for title, cells in features.columns.items()}
+    columns = attributes_as_text(features)
     pixels = pixels_in_shapes(features, collection.scene, path)
     collection.files.append(path)
     _add_by_column(collection, pixels, columns, by, path.name)

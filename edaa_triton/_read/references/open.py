@@ -13,7 +13,7 @@ from ..._scene.class_columns import Columns
 from ..._scene.references import References
 from ..._scene.scene import Scene
 from ..file import File
-from ..located import as_point_table, pixels_of_points
+from ..located import as_point_table, attributes_as_text, pixels_of_points
 from ..overlay import is_vector, read_features
 from ..text_columns import cell_text, read_text_table
 from . import forms
@@ -55,7 +55,7 @@ def _from_table(columns: Columns, path: Path, scene: Scene, wanted: Wanted) -> L
 def _from_file(path: Path, scene: Scene, wanted: Wanted) -> Listing:
     if is_vector(path):
         features = read_features(path)
-        columns = {title: [*map(cell_text, cells)] for title, cells in features.columns.items()}
+        columns = attributes_as_text(features)
         pixels = forms.pixels_of_plots(features, scene, path)
         found = forms.from_places(columns, pixels, path.name, wanted)
     elif File(path).is_text:

@@ -311,12 +311,10 @@ def write_report(
     }
     if not scene._tabular:
         context["colour"] = pictures.in_colour(small["colour"])
-        shares = small.get("fractions", small["abundances"])
-        context["main"] = (
-            None
-            if model.gives_concentrations
-            else pictures.main_materials(cover(shares, small["unexplained"]))
-        )
+        context["main"] = None
+        if not model.gives_concentrations:
+            shares = small.get("fractions", small["abundances"])
+            context["main"] = pictures.main_materials(cover(shares, small["unexplained"]))
     if model.classes is None:
         context["runs"] = charts.runs_chart(fit)
     else:
